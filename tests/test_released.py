@@ -1,19 +1,21 @@
-"""All that the release adadf96 made public is still there. Additions are fine.
+"""All that the releases adadf96 and 0f900af made public is still there. Additions are fine.
 
-released.json is what support/surface.py printed for that release's own code. Never write it from
+released.json is what support/surface.py listed for those releases' own code. Never write it from
 today's code: that would hide a loss.
 """
 
 import json
-from pathlib import Path
+import os
+import shutil
 
 import devices
 import pytest
 import surface
+import surface_results
 
 import robust_ldp as rl
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+RELEASED = json.loads(surface.RELEASED.read_text("utf-8"))
 browser, page = devices.browser, devices.page
 
 
@@ -24,6 +26,13 @@ def test_nothing_is_lost(section):
 
 def test_the_javascript_client_has_lost_nothing(page):
     assert surface.losses(RELEASED["javascript"], surface.javascript(page)) == []
+
+
+@pytest.mark.skipif(
+    not shutil.which("node") and not os.environ.get("REQUIRE_BROWSER"), reason="needs Node.js"
+)
+def test_the_javascript_package_has_lost_nothing():
+    assert surface.losses(RELEASED["package"], surface.package()) == []
 
 
 def test_the_listing_has_the_members_of_every_exported_class():
@@ -87,7 +96,7 @@ def test_a_lost_key_is_noticed():
         surface.STORED / "binary.json", surface.STORED / "binary.parquet"
     ).to_dict()
     del result["items"][0]["lower"]
-    today = dict.fromkeys(surface.paths(result, "estimate binary"))
+    today = dict.fromkeys(surface_results.paths(result, "estimate binary"))
     released = {path: None for path in RELEASED["json"] if path.startswith("estimate binary.")}
     assert surface.losses(released, today) == ["estimate binary.items[].lower is gone"]
 
@@ -95,9 +104,9 @@ def test_a_lost_key_is_noticed():
 def test_a_lost_export_is_noticed(page, monkeypatch, tmp_path):
     types = (surface.STATIC / "client.d.ts").read_text("utf-8")
     (tmp_path / "client.d.ts").write_text(types.replace("export function thr", "thr"), "utf-8")
-    (tmp_path / "client.js").write_text(
-        surface.client_source().replace(", threshold }", " }"), "utf-8"
-    )
+    shutil.copy(surface.STATIC / "node.d.ts", tmp_path)
+    source = surface.joined_client().replace(", threshold }", " }")
+    monkeypatch.setattr(surface, "joined_client", lambda: source)
     monkeypatch.setattr(surface, "STATIC", tmp_path)
     found = surface.losses(RELEASED["javascript"], surface.javascript(page))
     assert found == ["client.d.ts: threshold is gone", "threshold is gone"]

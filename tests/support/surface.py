@@ -1,31 +1,33 @@
 """Lists the public interface of whichever robust_ldp is imported, and compares two listings.
 
-A listing has sections that map a name to its arguments, or to None if it takes none. To list a
-release, unpack it and run `PYTHONPATH=RELEASE/src python tests/support/surface.py`. So this file
-may use only what every release has.
+A listing has sections that map a name to its arguments, or to None if it takes none. To pin a
+release, unpack it and run `PYTHONPATH=RELEASE/src python tests/support/surface.py`, which adds it
+to released.json. So this file may use only what that release has.
 """
 
 import inspect
 import json
 import re
+import runpy
+import subprocess
 import tempfile
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import typer
-from places import STORED
+from places import ROOT, STORED
+from surface_results import ITEMS, ROWS, WORDS, collections, json_keys, survey_advice
 
 import robust_ldp as rl
 from robust_ldp.cli import app
+from robust_ldp.collect.client_js import joined_client
 from robust_ldp.collect.service import create_app
 
 STATIC = files("robust_ldp.collect") / "static"
+SOURCE_TREE = Path(rl.__file__).parents[2]
+RELEASED = ROOT / "tests" / "released.json"
 REQUIRED = "(required)"
-
-ITEMS = np.arange(600) % 3
-WORDS = ["a"] * 3000
-ROWS = np.column_stack([ITEMS, ITEMS]) / 4
 
 
 def argument(kind, default=REQUIRED, position=None):
@@ -72,7 +74,10 @@ def members(name, instance):
         if member in ("__len__", "__iter__", "__getitem__"):
             found[f"{name}.{member}"] = None
         elif not member.startswith("_"):
-            value = getattr(instance, member)
+            try:
+                value = getattr(instance, member)
+            except rl.InputError:  # as a survey's `value`, which points to its questions
+                continue
             is_method = inspect.ismethod(value) or isinstance(static, staticmethod)
             found[f"{name}.{member}"] = signature(value) if is_method else None
     return found
@@ -82,10 +87,15 @@ def protocols():
     """An instance of each protocol, with values that it takes."""
     baselines = rl.baselines
     histograms = ["GRR", "NRHST", "OLH", "OUE", "SUE", "Hadamard", "Subset"]
+    histograms += ["CMS", "HCMS", "RAPPOR"]
+    own = runpy.run_path(str(SOURCE_TREE / "examples" / "own_protocol.py"))["MyOUE"]
     return {
         "Histogram": (rl.Histogram(3, 1.0), ITEMS),
         "BinaryMean": (rl.BinaryMean(1.0), ITEMS > 0),
         **{name: (getattr(rl, name)(2, 1.0), ROWS) for name in ("LinfMean", "L1Mean", "L2Mean")},
+        "Distribution": (rl.Distribution(0, 2, 1.0, 4), ITEMS),
+        "baselines.SquareWave": (baselines.SquareWave(0, 2, 1.0, 4), ITEMS),
+        "HistogramProtocol": (own(3, 1.0), ITEMS),
         "UniformityTest": (rl.UniformityTest(3, 1.0), ITEMS),
         "HeavyHitters": (rl.HeavyHitters(1, 4.0), WORDS),
         **{f"baselines.{name}": (getattr(baselines, name)(3, 1.0), ITEMS) for name in histograms},
@@ -120,6 +130,8 @@ def instances(folder):
         "audit()": rl.audit(ITEMS, protocols=["hst"], trials=1),
         "plan()": rl.plan(epsilon=1.0, corrupt=0.01, domain_size=3, users=10**5),
         "estimate()": rl.estimate(STORED / "binary.json", STORED / "binary.parquet"),
+        **{f"estimate({name})": result for name, result in collections(folder).items()},
+        **{f"{name}(questions)": result for name, result in survey_advice().items()},
     }
     for name, (protocol, values) in protocols().items():
         found[name] = protocol
@@ -176,10 +188,7 @@ def commands():
 
 
 def routes():
-    if "campaign" in inspect.signature(create_app).parameters:  # a release from before rounds
-        service = create_app(rl.Campaign.create("binary", 1.0), None, Path("unused.db"), "key")
-    else:
-        service = create_app(None, "key")
+    service = create_app(None, "key")
     described, found = service.openapi()["paths"], {}
     for route in service.routes:
         for method in sorted(route.methods):
@@ -196,14 +205,6 @@ def routes():
 # JavaScript
 
 
-def client_source():
-    if (STATIC / "client.js").is_file():  # a release from before it was split
-        return (STATIC / "client.js").read_text("utf-8")
-    from robust_ldp.collect.client_js import joined_client
-
-    return joined_client()
-
-
 def javascript(page):
     """What the module exports in a browser, and the names that its type declarations give."""
     script = """async (source) => {
@@ -218,81 +219,29 @@ def javascript(page):
         }
         return found }"""
     found = {}
-    for name, count in page.evaluate(script, client_source()).items():
+    for name, count in page.evaluate(script, joined_client()).items():
         needed = {f"argument {i}": argument("positional", position=i) for i in range(count or 0)}
         found[name] = None if count is None else needed
-    for line in (STATIC / "client.d.ts").read_text("utf-8").splitlines():
-        if export := re.match(r"export \w+ (\w+)", line):
-            owner = f"client.d.ts: {export[1]}"
-            found[owner] = None
-        elif member := re.match(r"  (?:readonly )?(\w+)\??[:(]", line):
-            found[f"{owner}.{member[1]}"] = None
+    for file in ("client.d.ts", "node.d.ts"):
+        for line in (STATIC / file).read_text("utf-8").splitlines():
+            if export := re.match(r"export \w+ (\w+)", line):
+                owner = f"{file}: {export[1]}"
+                found[owner] = None
+            elif member := re.match(r"  (?:readonly |  (?=\w+\??\())?(\w+)\??[:(]", line):
+                found[f"{owner}.{member[1]}"] = None
     return found
 
 
-# JSON
-
-# Keys are pooled over an audit's protocols, and the slow bitstogram adds none.
-PREFIXES = ["prefix", "nr-prefix"]
-AUDITS = {
-    "histogram": (ITEMS, {}),
-    "promote": (ITEMS, {"promote": 0, "postprocess": "simplex", "protocols": ["hst", "grr"]}),
-    "binary": (ITEMS > 0, {"task": "binary", "delta": 0.01}),
-    "mean": (ROWS, {"task": "mean", "bounds": (0, 1)}),
-    "mean in a ball": (ROWS, {"task": "mean", "norm": "l2", "radius": 1}),
-    "uniformity": (ITEMS, {"task": "uniformity"}),
-    "alarm": (ITEMS, {"task": "uniformity", "metric": "alarm"}),
-    "heavy-hitters": (WORDS, {"task": "heavy-hitters", "epsilon": 4.0, "protocols": PREFIXES}),
-    "hide": (WORDS, {"task": "heavy-hitters", "hide": "a", "protocols": ["prefix"]}),
-}
-PLANS = {
-    "histogram": {"domain_size": 3},
-    "binary": {"task": "binary"},
-    "mean": {"task": "mean", "domain_size": 2, "bounds": (0, 1)},
-    "mean in a ball": {"task": "mean", "domain_size": 2, "norm": "l2", "radius": 1},
-    "uniformity": {"task": "uniformity", "domain_size": 4},
-    "heavy-hitters": {"task": "heavy-hitters", "max_bytes": 2},
-}
-ESTIMATES = ["histogram", "binary", "mean-linf", "mean-l1", "mean-l2", "uniformity"]
-ESTIMATES += ["prefix", "bitstogram"]
-CAMPAIGNS = {
-    "histogram": ("histogram", {"labels": ["a", "b"]}),
-    "numbered histogram": ("histogram", {"domain_size": 2}),
-    "binary": ("binary", {}),
-    "mean": ("mean", {"labels": ["a", "b"], "range": (0, 1)}),
-    "mean in a ball": ("mean", {"domain_size": 2, "norm": "l2", "radius": 1}),
-    "uniformity": ("uniformity", {"labels": ["a", "b"]}),
-    "numbered uniformity": ("uniformity", {"domain_size": 2}),
-    "prefix": ("heavy-hitters", {"max_bytes": 2}),
-    "bitstogram": ("heavy-hitters", {"max_bytes": 2, "method": "bitstogram", "cells": 4}),
-}
-
-
-def results():
-    for name, (values, options) in AUDITS.items():
-        yield f"audit {name}", rl.audit(values, trials=1, **options)
-    for name, options in PLANS.items():
-        yield f"plan {name}", rl.plan(epsilon=2.0, corrupt=0.001, users=10**6, **options)
-        yield f"plan {name} without users", rl.plan(epsilon=2.0, corrupt=0.001, **options)
-    for name in ESTIMATES:
-        yield f"estimate {name}", rl.estimate(STORED / f"{name}.json", STORED / f"{name}.parquet")
-    for name, (task, settings) in CAMPAIGNS.items():
-        yield f"campaign {name}", rl.Campaign.create(task, 1.0, **settings)
-
-
-def paths(value, path):
-    """The path of each key, with [] for any place in a list."""
-    if isinstance(value, dict):
-        for key, part in value.items():
-            yield f"{path}.{key}"
-            yield from paths(part, f"{path}.{key}")
-    elif isinstance(value, list):
-        for part in value:
-            yield from paths(part, f"{path}[]")
-
-
-def json_keys():
-    return {path: None for name, result in results() for path in paths(result.to_dict(), name)}
+def package():
+    """What each entry point of the JavaScript package exports in Node.js."""
+    script = "console.log(JSON.stringify(Object.keys(await import(process.argv[1]))))"
+    found = {}
+    for entry in json.loads((SOURCE_TREE / "package.json").read_text("utf-8"))["exports"]:
+        module = f"robust-ldp{entry[1:]}"
+        command = ["node", "--input-type=module", "--eval", script, module]
+        names = json.loads(subprocess.check_output(command, cwd=SOURCE_TREE))
+        found |= dict.fromkeys(f"{module}: {name}" for name in names)
+    return found
 
 
 # Comparing
@@ -337,6 +286,26 @@ def changes(released, today):
 
 SECTIONS = {"python": python, "commands": commands, "routes": routes, "json": json_keys}
 
+
+# The manual shows these as arguments or keys, and the package's own members happen to share them.
+NAMESAKES = {"answers", "bounds", "cases", "certificate", "choices", "first", "linear", "metric"}
+NAMESAKES |= {"norm", "question", "settings", "truth", "others", "blind", "adaptive", "data"}
+
+
+def is_documented(name, manual):
+    """A member that the manual never shows as code is the package's own."""
+    member = name.rpartition(".")[2]
+    return member.startswith("__") or (member in manual and member not in NAMESAKES)
+
+
+def words_shown_as_code():
+    pages = [SOURCE_TREE / "README.md", *(SOURCE_TREE / "docs").glob("*.md")]
+    skipped = ("architecture.md", "commands.md", "paper.md")
+    text = "".join(page.read_text("utf-8") for page in pages if page.name not in skipped)
+    code = re.findall(r"^```python\n.*?^```|(?<!`)`[^`\n]+`", text, re.DOTALL | re.MULTILINE)
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
 if __name__ == "__main__":
     from browsers import QUIET, chromium
     from playwright.sync_api import sync_playwright
@@ -345,8 +314,14 @@ if __name__ == "__main__":
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         listing["javascript"] = javascript(browser.new_page())
-    blocks = []
+    listing["package"] = package()
+    manual = words_shown_as_code()
+    earlier, blocks = json.loads(RELEASED.read_text("utf-8")), []
     for title, section in listing.items():
+        kept = earlier.get(title, {})
+        assert losses(kept, section) == []
+        if title == "python":
+            section = {n: a for n, a in section.items() if n in kept or is_documented(n, manual)}
         lines = [f"  {json.dumps(name)}: {json.dumps(section[name])}" for name in sorted(section)]
         blocks.append(f'"{title}": {{\n' + ",\n".join(lines) + "\n}")
-    print("{\n" + ",\n".join(blocks) + "\n}")
+    RELEASED.write_text("{\n" + ",\n".join(blocks) + "\n}\n", "utf-8")
