@@ -187,15 +187,15 @@ def _ungrouped(frame: pl.DataFrame, separator: str, ends: Mapping[str, int]) -> 
 
 def _from_workbook(source: Source, wanted: Sequence[str], notices: list[str]) -> pl.DataFrame:
     sheets = [s for s in workbooks.sheets(source.read(), source.name) if not s[1].is_empty()]
-    for title, cells in sheets:
+    for title, grid in sheets:
+        cells = grid.select(pl.all().str.strip_chars()).filter(pl.any_horizontal(pl.all() != ""))
         for row, names in enumerate(cells.head(_HEAD_ROWS).rows()):
             if places := _places(names, wanted):
                 if len(sheets) > 1:
                     notices.append(
                         f"Read the sheet {title!r} of {source.name}, and none of its others."
                     )
-                body = cells[row + 1 :].select(pl.all().str.strip_chars())
-                body = body.filter(pl.any_horizontal(pl.all() != ""))
+                body = cells[row + 1 :]
                 frame = body.select(pl.nth(p).alias(w) for p, w in zip(places, wanted, strict=True))
                 rows = _without_headers(frame)
                 _note_headers(len(frame) - len(rows), source.name, notices)

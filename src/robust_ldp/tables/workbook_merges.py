@@ -25,12 +25,14 @@ def spread_merges(sheet: Sheet, value_columns: Sequence[str]) -> None:
         for row, cell in enumerate(cells):
             if cell is not None:
                 widths[row] += 1
-    fullest = max(widths[:_HEAD_ROWS])
+    first = next(row for row, width in enumerate(widths) if width)
+    head = slice(first, first + _HEAD_ROWS)
+    fullest = max(widths[head])
     header = next(row for row, width in enumerate(widths) if width > fullest / 2)
     named = {
         column
         for column, cells in sheet.columns.items()
-        for cell in cells[:_HEAD_ROWS]
+        for cell in cells[head]
         if isinstance(cell, str) and any(same_name(cell.strip(), name) for name in value_columns)
     }
     merged_over: dict[tuple[int, int], set[int]] = defaultdict(set)

@@ -114,13 +114,16 @@ class Sheet:
         self._size.add(cells=self.height * len(self.columns) - before)
 
     def grid(self) -> pl.DataFrame:
-        """The cells as text. They are moved, so that a large sheet is not held twice."""
+        """The cells as text. They are moved, so that a large sheet is not held twice.
+
+        Like any block, it names its columns by their places in it, and not by those in the sheet.
+        """
         series = []
-        for column in sorted(self.columns):
+        for place, column in enumerate(sorted(self.columns)):
             cells, spellings = self.columns.pop(column), self._spellings.pop(column, {})
             text = [c if c is None or isinstance(c, str) else spellings[c] for c in cells]
             below = self.height - len(text)
-            series.append(pl.Series(str(column), text, pl.String).extend_constant(None, below))
+            series.append(pl.Series(str(place), text, pl.String).extend_constant(None, below))
         return pl.DataFrame(series)
 
 

@@ -18,6 +18,7 @@ def sheets(
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Each visible sheet's title and grid, with every row in its place and no empty column.
 
+    The columns that are left are named "0", "1" and so on.
     A cell whose value is not known holds `UNKNOWN` and a description. `value_columns` names the
     columns that will be read as values, and must not name a column of counts: only in those is a
     merged number given to each of its rows.
