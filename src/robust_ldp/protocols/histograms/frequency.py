@@ -8,7 +8,7 @@ noise and the forgers' push; docs/certificates.md derives each line.
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
     # Certificates
 
     def _possible(self, threat: Threat) -> Possible:
-        return HonestShares(threat.misfits)
+        return HonestShares(self.may_hold_nothing(threat))
 
     @property
     def total_variance(self) -> float:
@@ -85,6 +85,16 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         """The most users whose honest reports make up the noise."""
         return threat.users
 
+    def _missing_variance(self, threat: Threat, holders: Any) -> Any:
+        """What missing values add to the variance of one item's sum, given at most `holders`."""
+        return 0.0
+
+    def _item_noise(self, threat: Threat, holders: Any = None) -> Any:
+        """For all items at once and both ways, if each has at most `holders`."""
+        noisy, surprise = self._noisy_users(threat), threat.split(2 * self.size).surprise
+        holders = noisy if holders is None else holders
+        return self.support.noise(noisy, holders, surprise, self._missing_variance(threat, holders))
+
     def item_reach(self, threat: Threat) -> tuple[float, float]:
         """The most that one corrupt user can raise, and lower, one item's error."""
         return self.support.hit, self.support.miss + 1
@@ -93,13 +103,12 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         if self.correlation is None:
             return super()._margins(tally, threat)
         n, m, noisy = threat.users, threat.corrupt, self._noisy_users(threat)
-        surprise = threat.split(2 * self.size).surprise
         raised, lowered = self.item_reach(threat)
         # A rare item has less noise. Each bound on its holders gives a valid, narrower margin.
         total = self.contributions(tally)
         holders = np.full(self.size, float(noisy))
         for _ in range(4):
-            noise = self.support.noise(noisy, holders, surprise)
+            noise = self._item_noise(threat, holders)
             holders = np.clip(total + noise + m * (lowered + 1), 0, holders)
         return tails.outward((noise + m * raised) / n), tails.outward((noise + m * lowered) / n)
 
@@ -115,7 +124,7 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
             norms = {norm, "l1"}
             total = min(self._norm_noise(n, for_noise) for n in norms)
             total += min(self.norm_push(n, for_push) for n in norms)
-        return tails.outward(total / threat.users)
+        return tails.outward(float(total) / threat.users)
 
     def gain_certificate(self, items: int, threat: Threat) -> float:
         if self.correlation is None:
@@ -123,6 +132,7 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         for_noise, for_push = self._share_failure(threat)
         support, noisy = self.support, self._noisy_users(threat)
         variance = support.variance(noisy, noisy) + noisy * (items - 1) * support.other_variance
+        variance += items * self._missing_variance(threat, noisy)
         if self.correlation == "independent":
             noise = tails.bernstein(variance, support.scale, for_noise.surprise)
         else:
@@ -134,14 +144,12 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         """The threats for the noise and the push. Here only the noise can fail its bound."""
         return threat, threat
 
-    def _item_noise(self, threat: Threat) -> float:
-        noisy = self._noisy_users(threat)
-        return float(self.support.noise(noisy, noisy, threat.split(2 * self.size).surprise))
-
     def _norm_noise(self, norm: str, threat: Threat) -> float:
         d, support, noisy = self.size, self.support, self._noisy_users(threat)
         # A client whose value does not fit holds no item, which can be the noisier case.
         variance = support.variance(noisy, noisy) + noisy * (d - 1) * support.other_variance
+        missing, by_item = self._missing_variance(threat, noisy), float(self._item_noise(threat))
+        variance += d * missing
         mean = tails.mean_norm(norm, d, variance, support.scale)
         independent, surprise = self.correlation == "independent", threat.surprise
         if independent:
@@ -149,9 +157,9 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         else:
             spread, size = 2, self._largest_step(norm)
         if norm == "l2":
-            along = spread * support.variance(noisy, noisy)
+            along = spread * (support.variance(noisy, noisy) + missing)
             whole = tails.klein_rio(mean, along, size, surprise)
-            return min(whole, math.sqrt(d) * self._item_noise(threat))
+            return min(whole, math.sqrt(d) * by_item)
         if independent:
             whole = tails.independent_l1(d, variance, size, surprise)
         else:
@@ -159,7 +167,7 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
                 tails.klein_rio(mean, spread * variance, size, surprise),
                 tails.bernstein(spread * variance, size, surprise + d * math.log(2)),
             )
-        return min(whole, d * self._item_noise(threat))
+        return min(whole, d * by_item)
 
     def _largest_step(self, norm: str) -> float:
         """The largest norm of a valid message's contribution less a value's vector."""

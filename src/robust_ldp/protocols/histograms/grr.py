@@ -2,12 +2,14 @@
 
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._types import Array, Bools, Floats, Ints
 from ...coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
+from ..shared.threat import Threat
 from .custom import Baseline
 
 # A collector stores a message in 16 bits.
@@ -44,6 +46,15 @@ class GRR(Baseline):
     @property
     def message_range(self) -> int:
         return self.size
+
+    def _missing_variance(self, threat: Threat, holders: Any) -> Any:
+        """A device with no value sends a uniform item, so it is 1/d of a holder of each.
+
+        The draw of that item has the variance (1/d)(1 − 1/d), which no ε makes smaller.
+        """
+        if not threat.misfits:
+            return 0.0
+        return np.minimum(holders, threat.users / self.size) * (1 - 1 / self.size)
 
     def perturb(self, items: Ints, coins: PrivateCoins) -> Array:
         return coins.respond(items.astype(self.message_format.dtype), self.size, self.lie)

@@ -117,7 +117,6 @@ class Aggregator(Parameters, Generic[Result]):
                 if rejected
                 else "there are no reports to estimate from. Collect at least one."
             )
-        misfits = misfits and self.ignores_misfits
         threat = Threat.parse(tally.users, corrupt, confidence, adversary, unused)
         # An invalid message is as good a way to pass an unlucky slot over as silence is.
         passed_over = threat.unused + rejected.get("invalid_message", 0)
@@ -125,6 +124,10 @@ class Aggregator(Parameters, Generic[Result]):
             threat, slots=self.slots_issued or slots, misfits=misfits, unused=passed_over
         )
         return self.conclude(tally, threat, rejected)
+
+    def may_hold_nothing(self, threat: Threat) -> bool:
+        """Whether some users may count toward no item, so that shares add up to less than 1."""
+        return threat.misfits and self.ignores_misfits
 
     def accept(self, reports: Reports, slots: int = MAX_SLOTS) -> Accepted:
         """Keep each user's first valid report. An invalid one does not use up the user's turn."""

@@ -104,7 +104,7 @@ class Estimator(Linear[Estimate]):
             ),
             shared_bound=partial(self._observed_bound, threat, widest),
             _raw_shares=isinstance(self, ShareEstimator),
-            _misfits=threat.misfits,
+            _misfits=self.may_hold_nothing(threat),
             _labels=self._labels_of_estimate,
             _limits=self._limits_of_estimate,
         )
@@ -143,7 +143,7 @@ class ShareEstimator(Estimator):
     """An estimator of a histogram: a value is an item's number, and stands for its unit vector."""
 
     def _possible(self, threat: Threat) -> Possible:
-        return Shares(threat.misfits)
+        return Shares(self.may_hold_nothing(threat))
 
     def overlap(self, items: Array, users: Ints, messages: Array) -> Array:
         """How many of `items` each message supports. A protocol gives this or `message_law`."""

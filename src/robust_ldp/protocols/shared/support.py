@@ -50,7 +50,8 @@ class Support:
         extra = max(self.own_variance - self.other_variance, 0.0)
         return users * self.other_variance + holders * extra
 
-    def noise(self, users: int, holders: Any, surprise: float) -> Any:
+    def noise(self, users: int, holders: Any, surprise: float, added_variance: Any = 0.0) -> Any:
         """One-sided bound on the noise in one item's sum."""
-        by_variance = tails.bernstein(self.variance(users, holders), self.scale, surprise)
+        variance = self.variance(users, holders) + added_variance
+        by_variance = tails.bernstein(variance, self.scale, surprise)
         return np.minimum(by_variance, tails.hoeffding(users, self.scale, surprise))

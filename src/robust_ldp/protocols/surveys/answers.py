@@ -103,7 +103,6 @@ def answer(
     rejected: Mapping[str, int],
 ) -> Certified:
     """One question's result from its own tally. `threat` is that to the whole survey."""
-    threat = replace(threat, misfits=threat.misfits and protocol.ignores_misfits)
     if draw.questions == 1:
         return protocol.conclude(tally, threat, rejected)
     reports, proves = tally.users, draw.proves(threat, tally.users)

@@ -65,7 +65,6 @@ class Survey(PublicCoinProtocol[Answers]):
     """
 
     name = "questions"
-    ignores_misfits = True
 
     names: tuple[str, ...]
     protocols: tuple[Protocol[Any], ...]
