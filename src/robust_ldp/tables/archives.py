@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 from .._checks import InputError
 
@@ -42,7 +43,15 @@ _NOT_READ = {
     rb"\x04\x22\x4d\x18": "LZ4",
     rb"\xff\x06\x00\x00sNaPpY": "Snappy",
 }
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, RuntimeError)
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
+# The libraries raise those errors, with these words, for sound files too.
+_NOT_DAMAGE = {
+    "too much memory": "it was packed with zstd's --long",
+    "Dictionary mismatch": "it was packed with a zstd dictionary",
+    "unsupported options": "it was packed with a filter of xz that Python lacks",
+    "multiple disks": "it is one part of a split zip",
+}
+_ZIP_METHODS = {9: "Deflate64", 93: "zstd", 95: "xz", 98: "PPMd"}
 _NO_TABLE = re.compile(r"(^|/)(\.|__MACOSX/|_SUCCESS$)|/$")
 
 
@@ -82,13 +91,12 @@ def unpacked(file: IO[bytes], name: str, size: int | None) -> Iterator[Content]:
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 if _is_workbook(archive):
                     check_size(name, sum(part.file_size for part in archive.infolist()), MAX_BYTES)
+                    _open(archive, archive.infolist()[0], name).close()  # all are packed alike
                     file.seek(0)
                     break
                 member = _only_member(archive, name)
-                file, suffix = (
-                    stack.enter_context(archive.open(member)),
-                    inner_suffix(member.filename),
-                )
+                file = stack.enter_context(_open(archive, member, name))
+                suffix = inner_suffix(member.filename)
             else:
                 break
             packed = True
@@ -134,10 +142,27 @@ def _compressor(start: bytes, name: str) -> Callable[[IO[bytes]], Any] | None:
 
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    names = set(archive.namelist())
-    return (
-        bool({"xl/workbook.xml", "xl/workbook.bin"} & names) or {"mimetype", "content.xml"} <= names
-    )
+    """Or another office document, which only its parts tell from one."""
+    names = set(map(part_key, archive.namelist()))
+    is_open_xml = bool({"_rels/.rels", "xl/workbook.xml", "xl/workbook.bin"} & names)
+    return is_open_xml or {"mimetype", "content.xml"} <= names
+
+
+def part_key(name: str) -> str:
+    """One spelling for the names that mean the same part of an office document."""
+    return unquote(name).replace("\\", "/").lstrip("/").lower()
+
+
+def _open(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> IO[bytes]:
+    if member.flag_bits & 1:
+        raise InputError(f"{name} is encrypted. Unpack it, or pack it without a password.")
+    try:
+        return archive.open(member)
+    except NotImplementedError:
+        method = _ZIP_METHODS.get(member.compress_type, "a rare method")
+        raise InputError(
+            f"{name} is a zip packed with {method}, which is not read. Unpack it, or save it again."
+        ) from None
 
 
 def _only_member(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
@@ -157,11 +182,16 @@ def _only_member(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
 def naming_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except (*_DAMAGE, OSError) as error:
+    except (*_DAMAGE, NotImplementedError, OSError) as error:
         if isinstance(error, OSError) and error.errno:  # gzip and bz2 raise it with no number
             raise InputError(f"cannot read {name}: {error.strerror}.") from None
+        cause = next((why for words, why in _NOT_DAMAGE.items() if words in str(error)), None)
+        if cause or isinstance(error, NotImplementedError):
+            raise InputError(
+                f"cannot unpack {name}: {cause or f'it needs {error}'}. Unpack it first."
+            ) from None
         raise InputError(
-            f"cannot unpack {name}: it is cut off, damaged or encrypted ({error})."
+            f"cannot unpack {name}: it is cut off or damaged ({error}). Fetch a whole copy."
         ) from None
 
 

@@ -3,118 +3,120 @@
 import datetime
 import io
 import re
-import warnings
+import zipfile
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import IO
 from xml.etree.ElementTree import Element, iterparse
 
 import xlrd
-from openpyxl.cell.read_only import ReadOnlyCell
-from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 from xlrd.biffh import XLRDError
 from xlrd.compdoc import CompDoc
 
-from .workbook_sheet import NO_STORED_VALUE, Encrypted, Merge, Sheet, Size, date_text
+from .workbook_package import Package, unescaped
+from .workbook_sheet import (
+    NO_STORED_VALUE,
+    NOT_A_WORKBOOK,
+    Damaged,
+    Encrypted,
+    Merge,
+    Sheet,
+    Size,
+    Unsupported,
+    date_text,
+)
 
-_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _SAVED_BY_XLWT = b"\x5c\x00\x70\x00None    "  # how it writes the record of who saved the file
 _is_date = lru_cache(is_date_format)
 
 
-def read_xlsx(data: bytes) -> Iterator[Sheet]:
-    """openpyxl reads all but the cells.
+def read_xlsx(archive: zipfile.ZipFile) -> Iterator[Sheet]:
+    """openpyxl is not used for the cells.
 
     When it streams those, it hides merges and takes a formula with no value for an empty cell.
     When it does not, it makes an object for every cell of every merged range.
     """
-    reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
-    with warnings.catch_warnings(action="ignore"):
-        reader.read()
-        parts = {entry.name: link.target for entry, link in reader.parser.find_sheets()}
-    book, size = _Xlsx(reader), Size()
-    for page in reader.wb.worksheets:
-        if page.sheet_state == "visible":
-            sheet = Sheet(page.title, size)
-            with reader.archive.open(parts[page.title]) as part:
-                book.fill(sheet, part)
-            yield sheet
+    book, size = Package(archive), Size()
+    for title, name in book.visible_sheets():
+        sheet = Sheet(title, size)
+        with book.open(name) as part:
+            _fill(sheet, part, book)
+        yield sheet
 
 
-class _Xlsx:
-    def __init__(self, reader: ExcelReader) -> None:
-        self._reader = reader
-        self._formats: dict[str, str] = {}
-        # openpyxl gives this setting as true where it is absent.
-        settings = reader.archive.read(reader.parser.workbook_part_name)
-        self._asks_to_calculate = bool(re.search(rb"fullCalcOnLoad=.(1|true)", settings))
-
-    def fill(self, sheet: Sheet, part: IO[bytes]) -> None:
-        zeros, calculated = [], not self._asks_to_calculate
-        for row, column, cell in _cells(part, sheet.merges):
-            stored = cell.findtext(_MAIN + "v")
-            if cell.find(_MAIN + "f") is not None and cell.get("t") != "inlineStr":
-                if stored is None or (stored == "" and cell.get("t") != "str"):
-                    sheet.put_unknown(row, column, NO_STORED_VALUE)
-                elif stored != "0":
-                    calculated = True
-                elif not calculated:
-                    zeros.append((row, column))
-            self._put(sheet, row, column, cell, stored)
-        if not calculated:  # XlsxWriter stores 0 for every formula, and leaves the rest to Excel
-            for row, column in zeros:
+def _fill(sheet: Sheet, part: IO[bytes], book: Package) -> None:
+    zeros, calculated = [], not book.asks_to_calculate
+    for row, column, cell in _cells(part, book.main, sheet.merges):
+        stored = cell.findtext(book.main + "v")
+        if cell.find(book.main + "f") is not None and cell.get("t") != "inlineStr":
+            if stored is None or (stored == "" and cell.get("t") != "str"):
                 sheet.put_unknown(row, column, NO_STORED_VALUE)
+            elif stored != "0":
+                calculated = True
+            elif not calculated:
+                zeros.append((row, column))
+        _put_xlsx(sheet, row, column, cell, stored, book)
+    if not calculated:  # XlsxWriter stores 0 for every formula, and leaves the rest to Excel
+        for row, column in zeros:
+            sheet.put_unknown(row, column, NO_STORED_VALUE)
 
-    def _put(self, sheet: Sheet, row: int, column: int, cell: Element, stored: str | None) -> None:
-        kind = cell.get("t", "n")
-        if kind == "inlineStr":
-            runs = cell.findall(f"{_MAIN}is/{_MAIN}t") + cell.findall(f"*/{_MAIN}r/{_MAIN}t")
-            sheet.put(row, column, "".join(run.text or "" for run in runs))
-        elif not stored:
-            return
-        elif kind == "n":
-            number = int(stored) if stored.lstrip("-").isdigit() else float(stored)
-            number_format = self._format(cell.get("s") or "0")
-            if _is_date(number_format):
-                _put_date(sheet, row, column, number, number_format, self._reader.wb.epoch)
-            else:
-                sheet.put_number(row, column, number, number_format)
-        elif kind == "s":
-            sheet.put(row, column, self._reader.shared_strings[int(stored)])
-        elif kind == "b":
-            sheet.put(row, column, "TRUE" if int(stored) else "FALSE")
-        elif kind == "d":
-            sheet.put(row, column, date_text(from_ISO8601(stored)))
-        elif kind == "e":
-            sheet.put_unknown(row, column, f"the error {stored}")
+
+def _put_xlsx(
+    sheet: Sheet, row: int, column: int, cell: Element, stored: str | None, book: Package
+) -> None:
+    kind = cell.get("t", "n")
+    if kind == "inlineStr":
+        sheet.put(row, column, "".join(map(book.text, cell.findall(book.main + "is"))))
+    elif not stored:
+        return
+    elif kind == "n":
+        number = int(stored) if stored.lstrip("-").isdigit() else float(stored)
+        number_format = book.formats.get(cell.get("s") or "0", "")
+        if _is_date(number_format):
+            _put_date(sheet, row, column, number, number_format, book.epoch)
         else:
-            sheet.put(row, column, stored)
+            sheet.put_number(row, column, number, number_format)
+    elif kind == "s":
+        sheet.put(row, column, book.strings[int(stored)])
+    elif kind == "b":
+        sheet.put(row, column, "TRUE" if int(stored) else "FALSE")
+    elif kind == "d":
+        sheet.put(row, column, _iso_date(stored))
+    elif kind == "e":
+        sheet.put_unknown(row, column, f"the error {stored}")
+    else:
+        sheet.put(row, column, unescaped(stored))
 
-    def _format(self, style: str) -> str:
-        if style not in self._formats:
-            page = self._reader.wb.worksheets[0]
-            cell = ReadOnlyCell(page, 1, 1, None, style_id=int(style))
-            self._formats[style] = cell.number_format or ""
-        return self._formats[style]
+
+def _iso_date(stored: str) -> str:
+    """To the millisecond, as a date that is stored as a number is. 13:30 may be 13:29:59.9999."""
+    fraction = re.search(r"\.[0-9]+", stored)
+    if not fraction:
+        return date_text(from_ISO8601(stored))
+    whole = from_ISO8601(stored.replace(fraction[0], ""))
+    rest = datetime.timedelta(milliseconds=round(1000 * float(fraction[0])))
+    if isinstance(whole, datetime.time):
+        return date_text((datetime.datetime.combine(WINDOWS_EPOCH, whole) + rest).time())
+    return date_text(rest if whole is None else whole + rest)
 
 
-def _cells(part: IO[bytes], merges: list[Merge]) -> Iterator[tuple[int, int, Element]]:
+def _cells(part: IO[bytes], main: str, merges: list[Merge]) -> Iterator[tuple[int, int, Element]]:
     """Each cell with its row and column. The merges, which follow, are added to `merges`."""
     row = 0
     for _, element in iterparse(part):
-        if element.tag == _MAIN + "row":
+        if element.tag == main + "row":
             row, column = int(float(element.get("r", row + 1))), 0
             if row < 1:
-                raise ValueError(f"a row has the number {row}")
+                raise Damaged(f"a row has the number {row}")
             for cell in element:
                 letters = cell.get("r", "").rstrip("0123456789")
                 column = column_index_from_string(letters) if letters else column + 1
                 yield row - 1, column - 1, cell
             element.clear()
-        elif element.tag == _MAIN + "mergeCell":
+        elif element.tag == main + "mergeCell":
             left, top, _, bottom = range_boundaries(element.attrib["ref"])
             if left and top and bottom:
                 merges.append(Merge(left - 1, top - 1, bottom - 1))
@@ -154,17 +156,19 @@ def read_xls(data: bytes) -> Iterator[Sheet]:
 
 def _check_container(data: bytes, log: io.StringIO) -> None:
     container = CompDoc(data, logfile=log)
+    if any(entry.name == "EncryptedPackage" for entry in container.dirlist):
+        raise Encrypted  # an xlsx with a password
+    books = [entry for entry in container.dirlist if entry.name.lower() in ("workbook", "book")]
+    if not books:
+        raise Unsupported(NOT_A_WORKBOOK)
     short_below = int.from_bytes(data[56:60], "little")
-    for entry in container.dirlist:
-        if entry.name == "EncryptedPackage":  # an xlsx with a password
-            raise Encrypted
-        is_book = entry.name.lower() in ("workbook", "book")
-        if is_book and entry.tot_size < short_below:
+    for entry in books:
+        if entry.tot_size < short_below:
             # xlrd would follow a circle of short sectors until memory ran out.
             sector, seen = entry.first_SID, set()
             while sector >= 0:
                 if sector in seen:
-                    raise ValueError("its sectors go round in a circle")
+                    raise Damaged("its sectors go round in a circle")
                 seen.add(sector)
                 sector = container.SSAT[sector]
 

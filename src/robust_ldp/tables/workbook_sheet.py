@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import polars as pl
 
+from .source import plain_lines
+
 UNKNOWN = "\0unknown: "  # starts a cell whose value is not known; a description follows
 NO_STORED_VALUE = "a formula with no stored value"
+NOT_A_WORKBOOK = "is not a workbook, but some other document"
 MAX_ROWS = 2**24
 MAX_COLUMNS = 18_278  # up to ZZZ
 MAX_CELLS = 50_000_000
@@ -22,6 +25,14 @@ _ZEROS = re.compile(r"(0+)(?:\.(0+))?")
 
 class Encrypted(Exception):
     """The workbook needs a password."""
+
+
+class Damaged(Exception):
+    """The workbook breaks its format, in the way that the message says."""
+
+
+class Unsupported(Exception):
+    """The file may be sound. The message says what it is, and follows its name."""
 
 
 class TooLarge(Exception):
@@ -72,6 +83,7 @@ class Sheet:
             self.reserve(row + 1, range(column, column + 1))
         if isinstance(value, str):
             self._size.add(characters=len(value))
+            value = plain_lines(value)
         cells = self.columns[column]
         if row >= len(cells):
             cells.extend([None] * (row + 1 - len(cells)))

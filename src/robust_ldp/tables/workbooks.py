@@ -2,13 +2,25 @@
 
 import io
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
+from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
 from .._checks import InputError
+from .._text import printable
 from .workbook_merges import spread_merges
-from .workbook_sheet import MAX_CELLS, MAX_ROWS, UNKNOWN, Encrypted, Sheet, TooLarge
+from .workbook_sheet import (
+    MAX_CELLS,
+    MAX_ROWS,
+    UNKNOWN,
+    Damaged,
+    Encrypted,
+    Sheet,
+    TooLarge,
+    Unsupported,
+)
 
 __all__ = ["UNKNOWN", "sheets"]
 
@@ -29,6 +41,8 @@ def sheets(
             yield sheet.title, sheet.grid()
     except Encrypted:
         raise InputError(f"{name} is encrypted. Save it as xlsx, without a password.") from None
+    except Unsupported as error:
+        raise InputError(f"{name} {error}. Save it as xlsx or CSV.") from None
     except TooLarge:
         raise InputError(
             f"{name} is too large. A workbook may have {MAX_ROWS:,} rows in a sheet, and "
@@ -36,12 +50,20 @@ def sheets(
         ) from None
     except MemoryError:
         raise
-    except Exception as error:  # the libraries have no error of their own for a damaged part
-        cause = str(error).partition("\n")[0][:100] or type(error).__name__
+    except (Damaged, ParseError, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(
-            f"cannot read the workbook {name}: it is cut off or damaged ({cause}). "
-            "Save it as xlsx or CSV."
+            f"cannot read the workbook {name}: it is cut off or damaged ({_cause(error)}). "
+            "Fetch a whole copy, or repair it in a spreadsheet program."
         ) from None
+    except Exception as error:  # the libraries fail alike on damage and on what they do not know
+        raise InputError(
+            f"cannot read the workbook {name} ({_cause(error)}). Save it as xlsx or CSV, if a "
+            "spreadsheet program opens it. If none does, it is damaged."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    return printable(str(error).partition("\n")[0][:100]) or type(error).__name__
 
 
 def _read(data: bytes) -> Iterator[Sheet]:
@@ -55,4 +77,4 @@ def _read(data: bytes) -> Iterator[Sheet]:
         if {"mimetype", "content.xml"} & set(archive.namelist()):
             yield from workbook_ods.read_ods(archive)
         else:
-            yield from workbook_excel.read_xlsx(data)
+            yield from workbook_excel.read_xlsx(archive)
