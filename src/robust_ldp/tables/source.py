@@ -14,7 +14,7 @@ import polars as pl
 
 from .._checks import InputError
 from .._files import opened
-from . import archives, encodings, records
+from . import archives, columnar_faults, encodings, records
 from .folders import expand
 
 __all__ = ["Kind", "Source", "expand", "open_line", "plain_lines"]
@@ -26,9 +26,12 @@ MAX_LINE = 2**26
 _CHUNK = 1 << 22
 _ARROW_STREAM = b"\xff\xff\xff\xff"
 _ARROW_STREAM_END = _ARROW_STREAM + bytes(4)
+_FEATHER = b"ARROW1"
+# A header such as "PAR1,PAR2" or "PARENT,CHILD" starts as Parquet does, but has no control bytes.
+_TEXT_ROW = re.compile(rb"(?=[^,;|\t\r\n]*[,;|\t\r\n])[^\x00-\x08\x0e-\x1f]*")
 _KINDS: dict[bytes, Kind] = {
     b"PAR1": "parquet",
-    b"ARROW1\0\0": "feather",
+    _FEATHER + bytes(2): "feather",
     _ARROW_STREAM: "feather",
     b"PK\x03\x04": "workbook",
     b"\xd0\xcf\x11\xe0": "workbook",
@@ -68,6 +71,10 @@ class Source:
     @property
     def kind(self) -> Kind:
         start = self._content.start
+        if _TEXT_ROW.fullmatch(start):
+            return "text"
+        if start.startswith(b"PARE") and b"\0" in start[:8]:
+            raise InputError(f"{self.name} {columnar_faults.ENCRYPTED}")
         if start.startswith(b"FEA1") and b"\0" in start:
             raise InputError(f"{self.name} is Feather of version 1. Save it as version 2.")
         return next((kind for mark, kind in _KINDS.items() if start.startswith(mark)), "text")
@@ -108,17 +115,29 @@ class Source:
     def metadata(self) -> dict[str, str]:
         """The keys and values in a Parquet file's footer."""
         with self.naming_damage(), self._seekable() as file:
+            self._check_end(file)
             return pl.read_parquet_metadata(file)
 
     @contextmanager
     def naming_damage(self) -> Iterator[None]:
         try:
             yield
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-            raise self._damaged() from None
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            raise columnar_faults.refusal(self.name, error) from None
 
-    def _damaged(self) -> InputError:
-        return InputError(f"{self.name} is cut off or damaged. Fetch a whole copy.")
+    def _check_end(self, file: IO[bytes]) -> None:
+        """Parquet and Feather end with the mark that they start with."""
+        file.seek(max(file.seek(0, os.SEEK_END) - len(_ARROW_STREAM_END), 0))
+        end = file.read()
+        file.seek(0)
+        if not self._content.start.startswith(_ARROW_STREAM):
+            if not end.endswith(b"PAR1" if self.kind == "parquet" else _FEATHER):
+                raise InputError(f"{self.name} is cut off or damaged. Fetch a whole copy.")
+        elif end != _ARROW_STREAM_END:  # Polars takes a stream that is cut off for a shorter one
+            raise InputError(
+                f"{self.name} lacks the mark that ends an Arrow stream, so it may be cut off. "
+                "Fetch a whole copy, or close the stream's writer."
+            )
 
     @property
     def in_place(self) -> bool:
@@ -132,15 +151,11 @@ class Source:
     @cached_property
     def _scan(self) -> pl.LazyFrame:
         with self.naming_damage(), self._seekable() as file:
+            self._check_end(file)
             whole = self._path.absolute() if self.in_place else file
             if self.kind == "parquet":
                 scan = pl.scan_parquet(whole, glob=False, hive_partitioning=False)
             elif self._content.start.startswith(_ARROW_STREAM):
-                # Polars takes a stream that is cut off for a shorter one.
-                file.seek(-len(_ARROW_STREAM_END), os.SEEK_END)
-                if file.read() != _ARROW_STREAM_END:
-                    raise self._damaged()
-                file.seek(0)
                 scan = pl.read_ipc_stream(file).lazy()
             else:
                 scan = pl.scan_ipc(whole, glob=False, hive_partitioning=False)
