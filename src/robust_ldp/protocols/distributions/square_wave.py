@@ -36,7 +36,8 @@ class SquareWave(Binned):
     beyond both ends of the range. The server finds the likeliest smooth histogram. That is not
     linear in the reports, so nothing is proved about it.
 
-    Values are put into bins before they are randomized, which is the paper's discrete form.
+    Values are put into bins before they are randomized, which is the paper's discrete form. The
+    top bin is smoothed as the bottom one is, where the authors' code leaves it as it is.
     """
 
     name = "square-wave"
