@@ -73,6 +73,21 @@ def test_joined_streams_are_read_to_the_end(given, pack):
     assert text_of(given(pack(b"") + pack(TEXT) + pack(b"Rome\n"))) == TEXT + b"Rome\n"
 
 
+@pytest.mark.parametrize("pack", STREAMS.values(), ids=STREAMS)
+def test_a_damaged_later_stream_is_not_taken_for_the_end(given, pack):
+    later = bytearray(pack(b"Rome\n"))
+    later[1] ^= 1
+    with pytest.raises(rl.InputError, match="cut off or damaged"):
+        text_of(given(pack(TEXT) + later))
+
+
+@pytest.mark.parametrize("zeros", [4, 2**17])
+@pytest.mark.parametrize("kind", ["gz", "bz2", "xz"])
+def test_streams_may_be_padded_with_zeros(given, kind, zeros):
+    padded = STREAMS[kind](TEXT * 9999) + bytes(zeros)
+    assert text_of(given(padded * 2)) == TEXT * 9999 * 2
+
+
 def test_a_skippable_zstd_frame_may_come_first(given):
     assert text_of(given(b"\x50\x2a\x4d\x18\4\0\0\0abcd" + zstd.compress(TEXT))) == TEXT
 

@@ -29,11 +29,14 @@ MAX_SWOLLEN_BYTES = 2**28
 MAX_SWELLING = 20
 
 _START = 512
+_PACKED_CHUNK = 1 << 16
 _MOST_LAYERS = 4
 _COMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": lambda file: io.BufferedReader(
+        _Streams(file, bz2.BZ2Decompressor)
+    ),
+    rb"\xfd7zXZ\x00": lambda file: io.BufferedReader(_Streams(file, lzma.LZMADecompressor)),
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,
 }
 _NOT_READ = {
@@ -145,7 +148,7 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
     """Or another office document, which only its parts tell from one."""
     names = set(map(part_key, archive.namelist()))
     is_open_xml = bool({"_rels/.rels", "xl/workbook.xml", "xl/workbook.bin"} & names)
-    return is_open_xml or {"mimetype", "content.xml"} <= names
+    return is_open_xml or len({"mimetype", "content.xml", "meta-inf/manifest.xml"} & names) > 1
 
 
 def part_key(name: str) -> str:
@@ -193,6 +196,35 @@ def naming_damage(name: str) -> Iterator[None]:
         raise InputError(
             f"cannot unpack {name}: it is cut off or damaged ({error}). Fetch a whole copy."
         ) from None
+
+
+class _Streams(io.RawIOBase):
+    """Joined streams of bz2 or xz, which zeros may pad.
+
+    Python's own readers silently stop at a later stream that is damaged, or follows padding.
+    """
+
+    def __init__(self, file: IO[bytes], decompressor: Callable[[], Any]) -> None:
+        self._file, self._decompressor, self._stream = file, decompressor, decompressor()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = b""
+        while not data:
+            packed = b""
+            if self._stream.eof:
+                packed = self._stream.unused_data
+                while not (packed := packed.lstrip(b"\0")):
+                    if not (packed := self._file.read(_PACKED_CHUNK)):
+                        return 0
+                self._stream = self._decompressor()
+            elif self._stream.needs_input and not (packed := self._file.read(_PACKED_CHUNK)):
+                raise EOFError("a stream lacks its end")
+            data = self._stream.decompress(packed, len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 class _Rejoined(io.RawIOBase):
