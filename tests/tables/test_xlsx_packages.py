@@ -121,6 +121,12 @@ def package(main, content):
     return zipped({"[Content_Types].xml": "<Types/>", "_rels/.rels": links, main: content})
 
 
+def ods_encrypted_whole():
+    """It has no content.xml of its own."""
+    manifest = {"META-INF/manifest.xml": "<manifest:encryption-data/>"}
+    return zipped({"mimetype": "", "encrypted-package": b"\x93\x07", **manifest})
+
+
 def old_word_document():
     data = bytearray(xls(PAGE))
     entry = data.index("Workbook".encode("utf-16-le"))
@@ -135,8 +141,10 @@ def old_word_document():
         (lambda: package("word/document.xml", "<document/>"), "not a workbook"),
         (old_word_document, "not a workbook"),
         (lambda: edited(formulas(), "2006/main", "2099/main"), "unknown kind of XML.*2099"),
+        (lambda: edited(ods(PAGE), "office:spreadsheet", "office:text"), "not a workbook"),
+        (ods_encrypted_whole, "is encrypted"),
     ],
-    ids=["xlsb", "docx", "doc", "namespace"],
+    ids=["xlsb", "docx", "doc", "namespace", "odt", "password"],
 )
 def test_a_sound_file_that_is_not_read_is_named_and_not_called_damaged(tmp_path, make, cause):
     with pytest.raises(InputError, match=cause) as refusal:
@@ -148,6 +156,12 @@ def test_a_sound_file_that_is_not_read_is_named_and_not_called_damaged(tmp_path,
 def test_a_fault_of_unknown_cause_is_not_said_to_be_damage(build, old):
     with pytest.raises(InputError, match=r"'seven'.*if a spreadsheet program opens it"):
         grid(edited(build(PAGE), old, old.replace("7", "seven")))
+
+
+@pytest.mark.parametrize("number", [-1, 99])
+def test_a_lost_string_is_refused_and_not_replaced_by_another(number):
+    with pytest.raises(InputError, match=rf"damaged \(it lacks the shared string {number} of A1"):
+        grid(edited(xlsx_as_excel(PAGE), '"s"><v>0<', f'"s"><v>{number}<'))
 
 
 def test_a_lost_sheet_is_refused_and_not_replaced_by_the_next(tmp_path):

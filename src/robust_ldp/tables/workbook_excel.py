@@ -26,6 +26,7 @@ from .workbook_sheet import (
     Sheet,
     Size,
     Unsupported,
+    address,
     date_text,
 )
 
@@ -80,6 +81,8 @@ def _put_xlsx(
         else:
             sheet.put_number(row, column, number, number_format)
     elif kind == "s":
+        if not 0 <= int(stored) < len(book.strings):
+            raise Damaged(f"it lacks the shared string {int(stored)} of {address(row, column)}")
         sheet.put(row, column, book.strings[int(stored)])
     elif kind == "b":
         sheet.put(row, column, "TRUE" if int(stored) else "FALSE")

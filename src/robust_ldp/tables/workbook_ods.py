@@ -8,10 +8,12 @@ from xml.etree.ElementTree import Element, iterparse
 
 from .workbook_sheet import (
     NO_STORED_VALUE,
+    NOT_A_WORKBOOK,
     Encrypted,
     Merge,
     Sheet,
     Size,
+    Unsupported,
     date_text,
     without_dust,
 )
@@ -21,6 +23,7 @@ _STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+_OTHER_DOCUMENTS = {_OFFICE + kind for kind in ("text", "presentation", "drawing")}
 _MANIFEST = "META-INF/manifest.xml"
 _ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE)!)|Err:[0-9]+")
 _DIGITS = re.compile(r"-?([0-9]+(\.[0-9]+)?)")
@@ -43,6 +46,8 @@ def read_ods(archive: zipfile.ZipFile) -> Iterator[Sheet]:
                     row = 0
                 elif depth == 0 and sheet:
                     yield sheet
+            elif depth == 0 and element.tag in _OTHER_DOCUMENTS:
+                raise Unsupported(NOT_A_WORKBOOK)
             elif event == "end" and element.tag == _TABLE + "table-row":
                 times = _count(element, _TABLE + "number-rows-repeated")
                 if sheet and depth == 1:
