@@ -1,22 +1,27 @@
 """Protocols that users write: what they get, and the check of what they declare."""
 
+import html
+import itertools
 import json
 import math
 import re
 import runpy
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from cases import HISTOGRAMS
 from chance import assert_mean, assert_rare
 from places import ROOT
+from scipy.optimize import linprog
 
 import robust_ldp as rl
+from robust_ldp._checks import MAX_EPSILON, MIN_EPSILON
 from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.protocols.histograms import declared
 from robust_ldp.protocols.histograms.custom import Baseline
-from robust_ldp.protocols.histograms.declared import check_declarations
 
 EXAMPLE = ROOT / "examples/own_protocol.py"
 MyOUE = runpy.run_path(str(EXAMPLE))["MyOUE"]
@@ -56,7 +61,9 @@ def test_the_audit_agrees_with_the_built_in_protocol(own, name, d):
     of_two_medians = 2 * (math.pi / 2) * of_a_trial / trials
     for attack in ("none", "input", "random", "oblivious", "adaptive"):
         assert_mean(mine["errors"][attack], ours["errors"][attack], of_two_medians, attack)
-    assert mine["certified_error"] == pytest.approx(ours["certified_error"])
+    # A campaign can run grr, so its certificate also allows for missing values.
+    allowance = 0.01 if name == "grr" else 1e-6
+    assert mine["certified_error"] == pytest.approx(ours["certified_error"], rel=allowance)
     assert (mine["collectable"], mine["universal"]) == (False, None)
 
 
@@ -129,6 +136,96 @@ def test_a_wrong_declaration_is_caught(base, changes, cause):
         type("Wrong", (base,), changes)(8, 1.0)
 
 
+@pytest.mark.parametrize(
+    ("d", "stated", "real", "correlation", "shown"),
+    [
+        (1496, 6.0, 8, "independent", "8"),
+        (16, 8.0, 40, "independent", r"3\d"),
+        (3, 1.0, 1.0001, "independent", r"1\.0001"),
+        (1496, 6.0, 6.5, None, r"6\.\d"),  # here p/q is below e^6
+    ],
+)
+def test_chances_that_imply_a_higher_epsilon_are_refused(d, stated, real, correlation, shown):
+    changes = {"q": 1 / (1 + math.exp(real)), "correlation": correlation}
+    leaky, cause = type("Leaky", (MyOUE,), changes), f"imply an ε of at least {shown}"
+    with pytest.raises(rl.InputError, match=cause):
+        leaky(d, stated)
+    with pytest.raises(rl.InputError, match=cause):
+        rl.audit(np.arange(d), epsilon=stated, protocols=[leaky], trials=1)
+
+
+def test_a_variant_of_a_baseline_is_a_users_protocol_too():
+    class Leaky(rl.baselines.OUE):
+        q = 1 / (1 + math.exp(8))
+
+    class Renamed(rl.baselines.OUE):
+        name = "renamed"
+
+    with pytest.raises(rl.InputError, match="imply an ε of at least"):
+        Leaky(16, 6.0)
+    assert "author's word" in rl.audit([0, 1] * 500, protocols=[Renamed], trials=1).verdict
+
+
+def highest_p(q, d, epsilon):
+    """Of all ε-private tables of chances, items × sets of supported items, by linear programming."""
+    sets = np.array(list(itertools.product((0, 1), repeat=d)))
+    cells, pairs = np.eye(d * len(sets)).reshape(d, len(sets), -1), itertools.permutations
+    private = np.concatenate(
+        [cells[x] - math.exp(epsilon) * cells[y] for x, y in pairs(range(d), 2)]
+    )
+    supported = np.einsum("sy,xsc->xyc", sets, cells)
+    equal = [(cells[x].sum(axis=0), 1) for x in range(d)]
+    equal += [(supported[x, y], q) for x, y in pairs(range(d), 2)]
+    equal += [(supported[x, x] - supported[0, 0], 0) for x in range(1, d)]
+    return -linprog(-supported[0, 0], private, [0] * len(private), *zip(*equal, strict=True)).fun
+
+
+def declaring(p, q, d, epsilon, correlation=None):
+    return SimpleNamespace(name="it", p=p, q=q, size=d, epsilon=epsilon, correlation=correlation)
+
+
+@pytest.mark.parametrize("d", [2, 3, 5])
+def test_the_implied_epsilon_is_the_least_that_any_protocol_has(d):
+    for q, epsilon in np.random.default_rng(d).uniform((0.01, 0.1), (0.9, 3), (8, 2)).tolist():
+        p = highest_p(q, d, epsilon)
+        declared.check_implied_epsilon(declaring(p - 1e-6, q, d, epsilon))
+        with pytest.raises(rl.InputError, match="imply"):
+            declared.check_implied_epsilon(declaring(p + 1e-6, q, d, epsilon))
+
+
+@pytest.mark.parametrize("d", [2, 7, 1496, 2**24])
+def test_sound_chances_in_floats_are_never_refused(d):
+    for epsilon in np.geomspace(MIN_EPSILON, MAX_EPSILON, 40).tolist():
+        e, root, k = math.exp(epsilon), math.exp(epsilon / 2), d // 3 + 1
+        grr, sue, subset = e / (e + d - 1), root / (root + 1), k * e / (k * e + d - k)
+        sound = [
+            (0.5, 1 / (e + 1), "independent"),
+            (sue, 1 - sue, "independent"),
+            (e / (e + 3), 1 / 4, "independent"),
+            (grr, (1 - grr) / (d - 1), "weak"),
+            (1 - (d - 1) / (e + d - 1), 1 / (e + d - 1), "weak"),
+            (subset, (k - subset) / (d - 1), "weak"),
+            (e / (e + 1), 1 / 2, "weak"),
+        ]
+        for p, q, correlation in sound:
+            declared.check_implied_epsilon(declaring(p, q, d, epsilon, correlation))
+            declared.check_implied_epsilon(declaring(p, q, d, epsilon))
+
+
+@pytest.mark.parametrize("correlation", ['"independent"', "None"])
+def test_its_epsilon_is_called_the_authors_word_wherever_it_is_shown(cli, correlation):
+    Path("mine.py").write_text(EXAMPLE.read_text().replace('"independent"', correlation))
+    Path("data.csv").write_text("x\n" + "a\nb\n" * 2000)
+    arguments = ["audit", "data.csv", "--protocol", "mine.py:MyOUE", "--trials", 1]
+    found, caveat = json.loads(cli(*arguments, "--json").stdout), "my-oue's ε is its author's word"
+    assert (found["recommended"], "It is proved" in found["verdict"]) == ("my-oue", False)
+    assert caveat in found["verdict"]
+    assert caveat in " ".join(found["protocols"][0]["notes"])
+    beside = cli(*arguments, "--protocol", "grr", "--html", "page.html").stdout
+    assert caveat in " ".join(beside.split())
+    assert caveat in html.unescape(Path("page.html").read_text())
+
+
 HONEST = MyOUE(8, 1.0)
 BASELINES = [case for case in HISTOGRAMS if not case.public]
 
@@ -138,7 +235,7 @@ BASELINES = [case for case in HISTOGRAMS if not case.public]
 def test_the_baselines_pass_the_check_and_their_fast_code_agrees(case, d, epsilon):
     protocol, users = case.make(d, epsilon), np.arange(500)
     assert isinstance(protocol, Baseline)
-    check_declarations(protocol)
+    declared.check_declarations(protocol)
     messages = protocol.randomize(users % d, rng=0).messages
     plain = rl.HistogramProtocol.tally(protocol, users, messages)
     assert protocol.tally(users, messages).sums.tolist() == plain.sums.tolist()

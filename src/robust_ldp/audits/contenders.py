@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._checks import InputError, one_of, theirs
-from ..protocols.histograms.custom import HistogramProtocol
+from ..protocols.histograms.custom import Baseline, HistogramProtocol
 from ..protocols.histograms.matrix import Matrix
 from ..protocols.histograms.rappor import RAPPOR
 from ..protocols.shared.protocol import Protocol
@@ -59,7 +59,7 @@ def choose(study: Study, task: Task, epsilon: float, wanted: list[Any]) -> dict[
             name = contender.name
             if (
                 isinstance(contender, HistogramProtocol)
-                and contender.takes_on_trust
+                and not isinstance(contender, Baseline)
                 and name in (*study.contenders, *study.on_request)
             ):
                 raise InputError(f"{name!r} is one of our protocols. Give yours another name.")

@@ -49,6 +49,7 @@ class Finding:
     universal: Mapping[str, Any] | None = None
     malformed: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    takes_on_trust: bool = False  # whether its ε and its certificate rest on what a user declared
     misdeclared: bool = False  # whether its measured error refutes what a user declared about it
     higher_epsilon: float | None = None  # its exact ε, if that is above the audit's
     # For a black box alone. The latter is its error if forgers send only what its device has sent.
@@ -66,6 +67,14 @@ class Finding:
     @property
     def is_box(self) -> bool:
         return self.measured_epsilon is not None
+
+    @property
+    def epsilon_caveat(self) -> str:
+        """For a protocol that is taken on trust."""
+        return (
+            f"{self.name}'s ε is its author's word: its declared p and q allow that ε, but nothing "
+            "proves that its messages give no more away."
+        )
 
     @property
     def leaks(self) -> bool:
@@ -216,15 +225,17 @@ def certified(
 
     disguise = _typical(trials, "universal").disguise
     proved = bound(threat.corrupt)
+    if protocol.takes_on_trust:
+        finding = replace(finding, takes_on_trust=True, notes=[finding.epsilon_caveat])
     if protocol.takes_on_trust and proved is not None:
         if finding.attack_error > proved:
             note = (
                 f"{name} errs by more than its certificate allows, so its p, q or correlation is "
                 "wrong. The certificate is withdrawn, and it is not ranked."
             )
-            return replace(finding, coins="private", notes=[note], misdeclared=True)
+            return replace(finding, coins="private", notes=[note, *finding.notes], misdeclared=True)
         note = f"{name}'s certificate holds only if its declared p, q and correlation are right."
-        finding = replace(finding, notes=[note])
+        finding = replace(finding, notes=[note, *finding.notes])
     return replace(
         finding,
         coins="public" if protocol.public_coins else "private",

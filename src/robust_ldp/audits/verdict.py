@@ -64,6 +64,8 @@ class AuditVerdict:
             among = "" if closest is best else ", the best that a campaign can run"
             yield f"Even with {name(closest)}{among}, {self._fault(choice, closest)}."
             yield from self._ways_out(choice)
+        if best.takes_on_trust and not best.faulty:
+            yield best.epsilon_caveat
         for box in filter(choice.is_held_back, choice.findings):
             error = box.error(choice.adversary)
             if error < best.error(choice.adversary) and not box.faulty:
@@ -100,11 +102,12 @@ class AuditVerdict:
         if bound is None:
             return "Nothing is proved about that, so a stronger attack is not ruled out."
         tolerance = f"the tolerance of {self.tolerance:.3g}"
+        trusted = chosen.takes_on_trust
         if bound > choice.limit:
-            return (
-                f"A stronger attack may pass {tolerance}, as the proved bound is {ceiling(bound)}."
-            )
-        proved = f"It is proved, with {self.confidence * 100:.10g}% confidence, that no attack"
+            kind = "bound that its declarations give" if trusted else "proved bound"
+            return f"A stronger attack may pass {tolerance}, as the {kind} is {ceiling(bound)}."
+        lead = "If its declarations are right, it follows" if trusted else "It is proved"
+        proved = f"{lead}, with {self.confidence * 100:.10g}% confidence, that no attack"
         if choice.metric == "alarm":
             return f"{proved} raises a false alarm."
         return f"{proved} passes {ceiling(bound)}, which is within {tolerance}."

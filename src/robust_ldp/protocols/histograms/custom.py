@@ -16,7 +16,7 @@ from ..shared.aggregator import Tally
 from ..shared.linear import Reach
 from ..shared.reports import MessageFormat
 from ..shared.support import Support
-from .declared import check_declarations
+from .declared import check_declarations, check_implied_epsilon
 from .frequency import Frequency
 from .message_search import MessageSearch
 
@@ -34,6 +34,7 @@ class HistogramProtocol(Frequency):
 
     There is a certificate only if you also declare `correlation`. It rests on your declarations.
     They are checked on a sample when the protocol is made, which catches blunders, and is no proof.
+    It is refused if they imply a higher ε than `epsilon`. Beyond that, its ε is your word.
     """
 
     takes_on_trust = True
@@ -43,6 +44,8 @@ class HistogramProtocol(Frequency):
         super().__init_subclass__()
         reserved = {name for name in dir(HistogramProtocol) if not name.startswith("__")} - _SEAM
         if cls._built_in:
+            # A user's variant of a baseline may replace anything, and our tests do not cover it.
+            cls.takes_on_trust = not cls.__module__.startswith(f"{__package__}.")
             return
         if "__init__" in vars(cls):
             raise InputError(
@@ -62,6 +65,8 @@ class HistogramProtocol(Frequency):
         if not self._built_in and "_checked" not in vars(self):
             check_declarations(self)
             self._set("_checked", True)
+        elif self.takes_on_trust:
+            check_implied_epsilon(self)
 
     # What a subclass defines
 

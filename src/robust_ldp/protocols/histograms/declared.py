@@ -11,6 +11,7 @@ from ..._checks import InputError, finite, one_of, theirs, whole
 from ..._types import Array, Bools, Floats, Ints
 from ...coins.private import PrivateCoins
 from ..shared.reports import MessageFormat
+from .implied_epsilon import allows, implied_epsilon
 
 # The natural logarithm of one over the chance that a correct protocol fails one comparison.
 _SURPRISE = 32.0
@@ -45,7 +46,7 @@ class Declared(typing.Protocol):
 
 
 def check_declarations(protocol: Declared) -> None:
-    """Raise `InputError` if a fixed sample of messages contradicts p, q, ε or `correlation`."""
+    """Raise `InputError` if p, q, ε and `correlation` contradict a fixed sample, or each other."""
     name, d = protocol.name, protocol.size
     if protocol.correlation is not None:
         one_of(f"{name}.correlation", protocol.correlation, ("independent", "weak"))
@@ -72,11 +73,30 @@ def check_declarations(protocol: Declared) -> None:
             f"{name} declares p = {p:.4g}, but {own.mean():.4g} of {len(own):,} messages support "
             "their own item. Correct the declaration, or the code."
         )
+    # The sample comes first, as it can tell a wrong declaration from too little noise.
+    check_implied_epsilon(protocol)
     _check_coins(protocol)
     _check_furthest(protocol)
     for first, second in itertools.permutations(samples, 2):
         events = (_events(*samples[item], first, second) for item in (first, second))
         _check_epsilon(protocol, first, second, *events)
+
+
+def check_implied_epsilon(protocol: Declared) -> None:
+    """Raise `InputError` if no protocol with this p, q and `correlation` is private at its ε."""
+    p, q, independent = protocol.p, protocol.q, protocol.correlation == "independent"
+    declared = Fraction(p), Fraction(q), protocol.size, independent
+    if allows(protocol.epsilon, *declared):
+        return
+    least = implied_epsilon(*declared)
+    places = max(2, 1 - math.floor(math.log10(max(least - protocol.epsilon, 1e-14))))
+    shown = math.floor(least * 10**places + 1e-4) / 10**places
+    supports = "independent supports" if independent else f"{protocol.size:,} items"
+    raise InputError(
+        f"{protocol.name} is not private at ε = {protocol.epsilon:g}: with {supports}, its "
+        f"p = {float(p):.6g} and q = {float(q):.6g} imply an ε of at least {shown:.15g}. Add more "
+        "noise or, if the code is right, correct the declarations. Do not round p up or q down."
+    )
 
 
 def _sample(protocol: Declared, item: int, coins: PrivateCoins) -> tuple[Array, Bools]:
