@@ -41,10 +41,12 @@ def random_sources(count, buckets):
 
 def check(sources, buckets, cluster=None):
     first, winners, overlaps, valid = {}, {}, Counter(), 0
+    sent = set()
     for number, source in enumerate(sources):
         rows = [row for shard in source for row in zip(shard.users, shard.messages, strict=True)]
         rows = [(user, message) for user, message in rows if message < buckets]
         valid += len(rows)
+        sent.update(rows)
         overlaps.update((winners[user], number) for user in dict(rows) if user in winners)
         for user, message in rows:
             winners.setdefault(user, number)
@@ -54,6 +56,7 @@ def check(sources, buckets, cluster=None):
     found = gather.gather(campaign, sources, cluster)
     assert dict(found.overlaps) == dict(overlaps)
     assert found.rejected["repeat"] == valid - len(first)
+    assert found.shared_slots == bool(overlaps or len(sent) > len(first))
     users, messages = np.array(list(first.items())).T
     own = [campaign.protocol.bucket([item] * len(users), users) for item in range(5)]
     assert found.tally.sums.tolist() == np.sum(messages == own, axis=1).tolist()
@@ -80,3 +83,4 @@ def test_a_cluster_finds_the_same_overlaps():
     client = Client(n_workers=1, threads_per_worker=2, protocol="tcp", processes=False, **options)
     with client, connect(client) as cluster:
         assert check(random_sources(5, 4), 4, cluster).overlaps
+        assert check(random_sources(1, 4), 4, cluster).shared_slots

@@ -38,7 +38,7 @@ class Collection(Summarised):
     def notices(self) -> list[str]:
         """What a person should know about the sources, and any reason to distrust the result."""
         warning = self._result.warning
-        return [warning, *self._notices] if warning else list(self._notices)
+        return [*([warning] if warning else []), *self._notices, *self._result.notices]
 
     @property
     def forged_at_least(self) -> int:

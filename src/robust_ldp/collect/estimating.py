@@ -154,30 +154,31 @@ class Asked:
     def of_sources(
         self, campaign: Campaign, sources: Sources, cluster: Cluster | None
     ) -> Collection:
-        found, asked = gather(campaign, sources.shards, cluster), self
+        found = gather(campaign, sources.shards, cluster)
+        if sources.saw_conflicts():
+            found = replace(found, shared_slots=True)
         notices = [*sources.notices, *sources.overlap_notices(found.overlaps)]
-        if self._trusts_slots(campaign) and found.overlaps:
-            asked = replace(self, adversary="adaptive")
-            notices.append(
-                "Where slots are shared, a forger can displace an honest report. So this result is "
-                "certified against the adaptive adversary, and not the oblivious one."
-            )
-        elif self._trusts_slots(campaign) and self.unused is None and not sources.all_databases:
+        if (
+            self._trusts_slots(campaign, found)
+            and self.unused is None
+            and not sources.all_databases
+        ):
             notices.append(
                 "Report files do not show how many slots were dealt, so this assumes that all of "
                 "theirs reported. If some did not, give their number with --unused."
             )
-        return asked.certified(campaign, found, sources.unused(), notices)
+        return self.certified(campaign, found, sources.unused(), notices)
 
-    def _trusts_slots(self, campaign: Campaign) -> bool:
+    def _trusts_slots(self, campaign: Campaign, found: Gathered) -> bool:
         threat = Threat.parse(MAX_SLOTS, self.corrupt, self.confidence, self.adversary, 0)
-        return bool(threat.corrupt and not threat.adaptive and campaign.protocol.public_coins)
+        oblivious = not (threat.adaptive or found.shared_slots)
+        return bool(threat.corrupt and oblivious and campaign.protocol.public_coins)
 
     def certified(
         self, campaign: Campaign, found: Gathered, known_unused: int, notices: list[str]
     ) -> Collection:
         unused = known_unused if self.unused is None else self.unused
-        if self._trusts_slots(campaign) and unused < known_unused:
+        if self._trusts_slots(campaign, found) and unused < known_unused:
             said = f"This assumes {unused:,} unused slots, but the database shows {known_unused:,}."
             notices = [*notices, said]
         result = campaign.protocol.certify(
@@ -188,6 +189,7 @@ class Asked:
             confidence=self.confidence,
             adversary=self.adversary,
             unused=unused,
+            shared_slots=found.shared_slots,
         )
         result = self.wishes.present(campaign.question.finish(result))
         kind = SurveyCollection if isinstance(result, Answers) else Collection

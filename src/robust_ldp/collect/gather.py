@@ -4,7 +4,7 @@ import functools
 import operator
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._cluster import Cluster
 from .._threads import spans
 from .._types import Array, Ints
 from ..protocols.shared.aggregator import Accepted, Tally
-from ..protocols.shared.reports import first_reports
+from ..protocols.shared.reports import first_reports, repeats_differ
 from .campaign import Campaign
 from .report_files import Shard
 
@@ -27,13 +27,15 @@ class Gathered:
     """`overlaps` counts, by (earlier source that won, later source), the reports left out.
 
     A user counts once for each later source. Its further reports there are repeats within that
-    source. `rejected["repeat"]` includes both kinds.
+    source. `rejected["repeat"]` includes both kinds. `shared_slots` says that some slot had
+    two different messages, or was in two sources.
     """
 
     tally: Tally
     rejected: Counter[str]
     slots: int  # the highest slot seen, plus one
     overlaps: Counter[tuple[int, int]] = field(default_factory=Counter)
+    shared_slots: bool = False
 
     def __add__(self, other: "Gathered") -> "Gathered":
         return Gathered(
@@ -41,6 +43,7 @@ class Gathered:
             self.rejected + other.rejected,
             max(self.slots, other.slots),
             self.overlaps + other.overlaps,
+            self.shared_slots or other.shared_slots,
         )
 
 
@@ -52,6 +55,7 @@ class _Inbox:
         # A cell holds the message, and above its bits the number of its source plus one. Pages
         # that no report touches take no memory.
         self._bits = (campaign.protocol.message_format.count - 1).bit_length()
+        self._mask = (1 << self._bits) - 1
         kind = np.min_scalar_type(((sources + 1) << self._bits) - 1)
         self._cells = np.zeros(min(campaign.slots, _DENSE_SLOTS), kind)
         # For each cell, the last source that overlapped it. Source 0 cannot, so 0 stands for none.
@@ -60,11 +64,13 @@ class _Inbox:
         self._beyond: list[tuple[Ints, Array, int]] = []
         self._rejected: Counter[str] = Counter()
         self._overlaps: Counter[tuple[int, int]] = Counter()
+        self._shared_slots = False
 
     def add(self, batch: Accepted, source: int) -> None:
         """Batches must come in the order of their sources."""
         users, messages = batch.users, batch.messages
         self._rejected.update(batch.rejected)
+        self._shared_slots |= batch.shared_slots
         if len(users) and users.max() >= len(self._cells):
             low = users < len(self._cells)
             self._beyond.append((users[~low], messages[~low], source))
@@ -73,6 +79,9 @@ class _Inbox:
         self._cells[users] = np.where(earlier, earlier, messages.astype(earlier.dtype) | mark)
         repeats = int(np.count_nonzero(earlier))
         self._rejected["repeat"] += repeats
+        if repeats:
+            differ = (earlier > 0) & (earlier & self._mask != messages)
+            self._shared_slots |= bool(differ.any())
         if repeats and source:
             lost = (earlier > 0) & (earlier < mark) & (self._overlapped_by[users] != source)
             self._overlapped_by[users[lost]] = source
@@ -97,7 +106,7 @@ class _Inbox:
             self._count_overlaps(winners[losers == source], source)
 
     def _ranges(self) -> Iterator[tuple[Ints, Array]]:
-        form, mask = self._protocol.message_format, (1 << self._bits) - 1
+        form, mask = self._protocol.message_format, self._mask
         yield np.zeros(0, np.int64), np.zeros(0, form.dtype)
         for part in spans(self._used, 1 << _RANGE_BITS):
             if len(present := np.flatnonzero(self._cells[part])):
@@ -107,6 +116,7 @@ class _Inbox:
             messages = np.concatenate([part for _, part, _ in self._beyond])
             if (first := first_reports(users)) is not None:
                 self._rejected["repeat"] += len(users) - len(first)
+                self._shared_slots |= repeats_differ(users, messages, first)
                 if len({source for _, _, source in self._beyond}) > 1:
                     self._count_overlaps_beyond(users)
                 users, messages = users[first], messages[first]
@@ -118,7 +128,8 @@ class _Inbox:
             for users, sent in self._ranges()
         )
         total: Gathered = functools.reduce(operator.add, parts)
-        return Gathered(total.tally, +self._rejected, total.slots, self._overlaps)
+        shared_slots = self._shared_slots or bool(self._overlaps)
+        return Gathered(total.tally, +self._rejected, total.slots, self._overlaps, shared_slots)
 
 
 def _accepted(campaign: Campaign, shard: Shard) -> Iterator[Accepted]:
@@ -141,7 +152,8 @@ def _deal(campaign: Campaign, shard: Shard, hands: int) -> list[list[Accepted]]:
         hand_of = (batch.users >> _RANGE_BITS) % hands
         for number, hand in enumerate(dealt):
             mine, rejected = hand_of == number, {} if number else batch.rejected
-            hand.append(Accepted(batch.users[mine], batch.messages[mine], rejected))
+            users, messages = batch.users[mine], batch.messages[mine]
+            hand.append(replace(batch, users=users, messages=messages, rejected=rejected))
     return dealt
 
 

@@ -83,6 +83,10 @@ class Sources:
         dealt = sum(database.dealt_and_deleted() for database in self._databases)
         return max(dealt - self._reported, 0)
 
+    def saw_conflicts(self) -> bool:
+        """Whether a collector refused a second, different message. Ask once they are read."""
+        return any(database.saw_conflict() for database in self._databases)
+
     def overlap_notices(self, overlaps: Mapping[tuple[int, int], int]) -> list[str]:
         """`overlaps` counts the reports left out, by the places of the earlier and later source."""
         largest = sorted(overlaps, key=lambda pair: (-overlaps[pair], pair))

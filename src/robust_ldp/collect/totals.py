@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import InputError
 from .campaign import Campaign, check_format
 from .gather import Gathered, gather
-from .stores.catalogue import TOTALS_COLUMNS, Round
+from .stores.catalogue import TOTALS_COLUMNS, Round, saw_conflict
 from .stores.sql import Row, Sql
 
 FORMAT = 1
@@ -34,4 +34,6 @@ def load(sql: Sql, one: Round, campaign: Campaign) -> Gathered:
             tally = gather(campaign, []).tally.refilled(arrays[name] for name in arrays.files)
     except (ValueError, OSError, EOFError, StopIteration, zipfile.BadZipFile, zlib.error):
         raise InputError(f"round {one.number}'s totals are damaged. Restore a backup.") from None
-    return Gathered(tally, Counter(json.loads(rejected)), slots)
+    return Gathered(
+        tally, Counter(json.loads(rejected)), slots, shared_slots=saw_conflict(sql, one)
+    )

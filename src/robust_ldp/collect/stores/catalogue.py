@@ -137,6 +137,17 @@ def count_reports(sql: Sql, one: Round) -> int:
     return int(sql.value(f"SELECT count(*) FROM {one.reports}"))
 
 
+def note_conflict(sql: Sql, one: Round) -> None:
+    """Remember that a slot sent two different messages, as only the first is kept."""
+    if not saw_conflict(sql, one):
+        insert = "INSERT INTO meta (key, value) VALUES (?, '1') ON CONFLICT DO NOTHING"
+        sql.rows(insert, f"conflict_{one.key}")
+
+
+def saw_conflict(sql: Sql, one: Round) -> bool:
+    return bool(sql.rows("SELECT 1 FROM meta WHERE key = ?", f"conflict_{one.key}"))
+
+
 def check_sound(sql: Sql, wanted: list[Round]) -> None:
     """Refuse damage. Other rounds' rows are not looked at, as there may be very many."""
     keys = {one.key for one in wanted}

@@ -11,7 +11,7 @@ from ...coins.private import PrivateCoins
 from ...protocols.surveys.survey import Survey
 from .. import keys
 from ..campaign import Campaign
-from .catalogue import Round
+from .catalogue import Round, note_conflict
 from .sql import Sql
 
 _LEAST_POOL = 4096
@@ -95,7 +95,10 @@ class OpenRound:
                 return "accepted"
             return "repeat" if first[user] == message else "conflict"
 
-        return [outcome(user, message) for user, message in sent]
+        outcomes = [outcome(user, message) for user, message in sent]
+        if "conflict" in outcomes:
+            note_conflict(sql, self.round)
+        return outcomes
 
     def _valid(self, holders: list[int | str], reports: Sequence[Report]) -> list[int | None]:
         """The messages, with None in place of one that its user's question does not have."""

@@ -52,6 +52,10 @@ class StoredReports:
             deleted = sql.value("SELECT deleted FROM rounds WHERE key = ?", self.round.key)
             return int(catalogue.count_reports(sql, self.round) + deleted)
 
+    def saw_conflict(self) -> bool:
+        with self.database.reading() as sql:
+            return catalogue.saw_conflict(sql, self.round)
+
     def batches(self) -> Iterator[Reports]:
         with self.database.reading() as sql:
             for packed in sql.packed_reports(self.round.reports):

@@ -13,7 +13,7 @@ from ..._types import Array, Bools, Ints
 from ...coins.public import MAX_SLOTS
 from .estimate import Certified
 from .parameters import Parameters
-from .reports import Reports, first_reports, whole_numbers
+from .reports import Reports, first_reports, repeats_differ, whole_numbers
 from .threat import Threat, TooFewReportsError
 
 Result = TypeVar("Result", bound=Certified)
@@ -50,6 +50,7 @@ class Accepted:
     messages: Array
     rejected: dict[str, int]
     in_order: bool = False
+    shared_slots: bool = False  # whether some slot sent two different messages
 
     @property
     def highest(self) -> int:
@@ -78,7 +79,8 @@ class Aggregator(Parameters, Generic[Result]):
         those users knowing all public coins and data, an `oblivious` one blindly. The latter
         can still enrol many accounts and report from the lucky ones, so give as `unused` the number
         of slots that were dealt and sent nothing; invalid messages are added to it. Invalid reports
-        and all but a user's first are left out and counted in the result's `rejected`.
+        and all but a user's first are left out and counted in the result's `rejected`. If a user
+        has two different messages, the result is certified against the adaptive adversary.
 
         The certificates are about the data of the users whose reports were accepted. They need
         honest users' data, and whether they report, not to depend on any coins, and the attacker
@@ -95,6 +97,7 @@ class Aggregator(Parameters, Generic[Result]):
             unused=unused,
             # `randomize` stamps its reports, and refuses a value that does not fit.
             misfits=reports.fingerprint is None,
+            shared_slots=accepted.shared_slots,
         )
 
     def certify(
@@ -108,6 +111,7 @@ class Aggregator(Parameters, Generic[Result]):
         adversary: str,
         unused: int,
         misfits: bool = True,
+        shared_slots: bool = False,
     ) -> Result:
         """The result for the caller's arguments, which are checked here."""
         if not tally.users:
@@ -123,6 +127,9 @@ class Aggregator(Parameters, Generic[Result]):
         threat = replace(
             threat, slots=self.slots_issued or slots, misfits=misfits, unused=passed_over
         )
+        if shared_slots and threat.corrupt and not threat.adaptive:
+            # A forger who holds an honest user's slot can displace its report.
+            threat = replace(threat, adaptive=True, oblivious_withdrawn=True)
         return self.conclude(tally, threat, rejected)
 
     def may_hold_nothing(self, threat: Threat) -> bool:
@@ -157,11 +164,13 @@ class Aggregator(Parameters, Generic[Result]):
             rejected["invalid_message"] = left_out - rejected.get("invalid_user", 0)
         if keep is not None and not keep.all():
             users, messages = users[keep], messages[keep]
+        shared_slots = False
         if not in_order and (first := first_reports(users)) is not None:
             rejected["repeat"] = len(users) - len(first)
+            shared_slots = repeats_differ(users, messages, first)
             users, messages = users[first], messages[first]
         rejected = {why: count for why, count in rejected.items() if count}
-        return Accepted(users, messages, rejected, in_order)
+        return Accepted(users, messages, rejected, in_order, shared_slots)
 
     def _tally_accepted(self, accepted: Accepted) -> Tally:
         return self.tally(accepted.users, accepted.messages)

@@ -54,6 +54,15 @@ class Certified(Summarised):
             "the protocol correctly."
         )
 
+    @property
+    def notices(self) -> list[str]:
+        if not self.evidence.threat.oblivious_withdrawn:
+            return []
+        return [
+            "Some slots are shared, and there a forger can displace an honest report. So this "
+            "result is certified against the adaptive adversary, and not the oblivious one."
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON, with the keys that `robust-ldp estimate --json` gives them."""
         return {

@@ -149,3 +149,10 @@ def first_reports(users: Ints) -> Ints | None:
         return None
     first: Ints = np.unique(users, return_index=True)[1]
     return first
+
+
+def repeats_differ(users: Ints, messages: Array, first: Ints) -> bool:
+    """Whether any user sent two different messages. `first` is what `first_reports` gave."""
+    repeats = np.delete(np.arange(len(users)), first)
+    firsts = first[np.searchsorted(users[first], users[repeats])]
+    return bool(np.any(messages[repeats] != messages[firsts]))

@@ -62,6 +62,7 @@ class Threat:
     unused: int = 0
     by_share: bool = True  # whether `corrupt` may follow from the number of reports
     outer: "Threat | None" = None
+    oblivious_withdrawn: bool = False  # whether shared slots made an oblivious threat adaptive
 
     @classmethod
     def parse(
