@@ -4,13 +4,11 @@ The public interface is `__all__` here and in `robust_ldp.baselines`. Names load
 a device never imports the table, plotting, web or cluster libraries.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from ._checks import InputError
+TYPE_CHECKING = False  # Ctrl-C during an import here would come before the command can catch it.
 
 if TYPE_CHECKING:
     from . import baselines
+    from ._checks import InputError
     from .attacks.view import Forgery, View
     from .audits.black_box.box import BlackBox
     from .audits.plan import plan
@@ -67,6 +65,7 @@ _HOMES = {
     "HeavyHitters": "protocols.strings.hh",
     "Histogram": "protocols.histograms.hst",
     "HistogramProtocol": "protocols.histograms.custom",
+    "InputError": "_checks",
     "L1Mean": "protocols.means.est1",
     "L2Mean": "protocols.means.est2",
     "LinfMean": "protocols.means.est_inf",
@@ -81,7 +80,9 @@ _HOMES = {
 
 if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
         if name == "baselines":
             return import_module(".baselines", __name__)
         if name not in _HOMES:

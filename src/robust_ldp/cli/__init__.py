@@ -1,68 +1,33 @@
-"""The `robust-ldp` command: one thin file per subcommand, each loading its libraries when run."""
+"""The `robust-ldp` command: one thin file per subcommand.
+
+Nothing slow is imported at the top, as Ctrl-C prints a traceback until `main` has begun.
+"""
 
 import sys
-from typing import Annotated
 
-import typer
-
-from .._checks import InputError
-from .._signs import SPELL_OUT
-from .._text import printable
-from ..collect.stores.addresses import without_passwords
-from .audit import audit
-from .backup import backup
-from .estimate import estimate
-from .init import init
-from .move import move
-from .plan import plan
-from .randomize import randomize
-from .rounds import rounds
-from .serve import serve
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    # A traceback that shows local variables would show users' data.
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (audit, plan, init, randomize, estimate, serve, backup, move):
-    app.command()(command)
-app.add_typer(rounds, name="rounds")
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print("robust-ldp", version("robust-ldp"))
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    """Local differential privacy when some reports are forged."""
+_INTERRUPTED = 130
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A terminal that cannot show ε or a label should not lose the whole result.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors=SPELL_OUT)
     try:
-        app(prog_name="robust-ldp")
-    except InputError as error:
-        print(f"Error: {printable(without_passwords(str(error)))}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print(
-            "Error: this machine ran out of memory, and nothing was written. Use a sample of the "
-            "data, fewer labels or protocols, or set ROBUST_LDP_THREADS=1.",
-            file=sys.stderr,
-        )
-        sys.exit(2)
+        from .program import run
+
+        run()
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except (ImportError, RuntimeError) as error:
+        # A compiled module, or a class that is being defined, wraps the interrupt in one of these.
+        cause: BaseException | None = error
+        while isinstance(cause, ImportError | RuntimeError):
+            cause = cause.__cause__ or cause.__context__
+        if isinstance(cause, KeyboardInterrupt):
+            sys.exit(_INTERRUPTED)
+        raise
+
+
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .program import app
+
+    return app
