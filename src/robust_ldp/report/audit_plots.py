@@ -14,11 +14,12 @@ from ..audits.finding import Finding
 from ..audits.result import Audit
 from . import wording
 from .advice_tables import SHORT_CASES
-from .drawing import Drawing, compact, error_axis, shortened
+from .drawing import Drawing, compact, error_axis, short_labels
 from .plots import BLUE, GREEN, GREY, INK, RED
 
 _COLOURS = (BLUE, GREEN, RED, "#8a5fbf", "#d68a00", "#c2548f", "#5f6b7a", "#7a5230", "#3aa7c9")
 _MARKERS = "osD^v<>Ph"
+_LONGEST_LABEL = 14
 
 
 def pictured(audit: Audit) -> list[Finding]:
@@ -31,9 +32,13 @@ def pictured(audit: Audit) -> list[Finding]:
     return [first, max(usual or others, key=lambda finding: finding.attack_error)]
 
 
+def _protocol_names(audit: Audit) -> dict[str, str]:
+    return short_labels((finding.name for finding in audit.findings), _LONGEST_LABEL)
+
+
 def error_curves(audit: Audit) -> Drawing:
     """Attack error against the share of forgers, for each protocol."""
-    chosen = audit.featured
+    chosen, names = audit.featured, _protocol_names(audit)
     shares = [point["corrupt"] / audit.users for point in chosen.curve]
 
     def draw(figure: FigureBase, narrow: bool) -> None:
@@ -47,11 +52,11 @@ def error_curves(audit: Audit) -> Drawing:
                 markersize=4,
                 linewidth=2.6 if finding is chosen else 1.2,
                 zorder=3 if finding is chosen else 2,
-                label=shortened(finding.name, 14),
+                label=names[finding.name],
             )
         if chosen.certified_error is not None:
             bounds = [point["certified_error"] for point in chosen.curve]
-            label = f"proved for\n{shortened(chosen.name, 14)}"
+            label = f"proved for\n{names[chosen.name]}"
             axes.plot(shares, bounds, color=INK, linestyle="--", linewidth=1.2, label=label)
         axes.axhline(audit.tolerance, color=INK, linestyle=":", linewidth=1.2, label="tolerance")
         axes.axvline(audit.corrupt / audit.users, color=GREY, zorder=1, label="audited share")
@@ -60,8 +65,6 @@ def error_curves(audit: Audit) -> Drawing:
         axes.set_xlim(left=0)
         error_axis(axes, min(point["error"] for f in audit.findings for point in f.curve) > 0)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
-        if narrow and len(ticks := axes.get_xticks()) > 5:
-            axes.set_xticks([tick for tick in ticks[::2] if tick <= max(shares)])
         axes.set_xlabel("share of forgers")
         axes.set_title(f"Measured {wording.metric(audit)}, {SHORT_CASES[audit.adversary]}")
         if narrow:
@@ -82,6 +85,7 @@ def attacked_estimates(audit: Audit) -> Drawing:
         legend: dict[str, Artist] = {}
         for axes, finding in zip(panels, findings, strict=True):
             _attacked_estimate(axes, finding)
+            axes.set_title(_protocol_names(audit)[finding.name])
             axes.set_xlabel(wording.words(audit.task).value)
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
@@ -103,7 +107,6 @@ def _attacked_estimate(axes: Axes, finding: Finding) -> None:
     axes.axvline(0, color=INK, linewidth=0.6)
     axes.use_sticky_edges = False
     _name_rows(axes, sample.labels)
-    axes.set_title(shortened(finding.name, 14))
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(compact))
     axes.tick_params(labelbottom=True)
@@ -129,6 +132,7 @@ def attacked_statistics(audit: Audit) -> Drawing:
 
 
 def _name_rows(axes: Axes, labels: Sequence[str]) -> None:
-    names = [shortened(label, 14) for label in labels]
+    short = short_labels(labels, _LONGEST_LABEL)
+    names = [short[label] for label in labels]
     axes.set_yticks(range(len(names)), names, fontsize=9, parse_math=False)
     axes.set_ylim(max(len(names), 1) - 0.3, -0.7)

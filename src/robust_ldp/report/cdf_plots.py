@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .._types import Floats
 from .estimate_wording import Result
-from .plots import BLUE, GREY, INK, RED
+from .plots import BLUE, GREY, INK, RED, in_full
 
 HEIGHT = 4.6
 # Single bins are mostly noise, so the histogram joins them into at most this many bars.
@@ -23,14 +23,17 @@ def draw(drawn: Figure, result: Result) -> None:
     ends = np.append(np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _BARS)), len(edges) - 1)
     below.stairs(np.diff(_column(result, "value")[ends]), edges[ends], fill=True, color=GREY)
     below.set_ylabel("share in each bar")
-    below.set_xlabel("value")
+    missing = result.get("missing_counts_as")
+    below.set_xlabel(f"value\n(a missing one is {missing})" if missing else "value")
     widths = np.diff(edges)
     if edges[0] > 0 and widths[-1] > 2 * widths[0]:
         below.set_xscale("log")
+        if edges[-1] < 100 * edges[0]:  # there may be no power of ten to label
+            below.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     below.set_xlim(edges[0], edges[-1])
     for axes in (above, below):
         axes.spines[["top", "right"]].set_visible(False)
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,g}"))
+        axes.xaxis.set_major_formatter(FuncFormatter(in_full))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:zg}%"))
         axes.grid(color="#e8ebef", linewidth=0.8)

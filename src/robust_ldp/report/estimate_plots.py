@@ -6,14 +6,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from rich.cells import cell_len, set_cell_size
 
 from ..protocols.shared.summary import Limits
 from . import cdf_plots
 from . import estimate_wording as wording
+from .drawing import short_labels
 from .estimate_wording import Result
 from .estimates import SHORT, Entry, shown_entries
-from .plots import BLUE, GREY, INK, RED, canvas
+from .plots import BLUE, GREY, INK, RED, canvas, in_full, space_ticks
 
 _WIDTH = 4.4
 _MOST_PANELS = 8
@@ -24,6 +24,7 @@ def figure(result: Result, limits: Limits) -> Figure:
     entries = _entries(result, limits, None)
     drawn = Figure((1.4 * _WIDTH, _height(result, entries, limits)), layout="constrained")
     _draw(drawn, result, limits, entries)
+    space_ticks(drawn)
     return drawn
 
 
@@ -66,10 +67,11 @@ def _draw(drawn: Figure, result: Result, limits: Limits, entries: list[Entry]) -
     else:
         # Columns in unlike units cannot share an axis.
         groups = [[entry] for entry in entries] if wording.ranges_differ(limits) else [entries]
+        names = short_labels((entry.label for entry in entries), _LONGEST_LABEL)
         for axes, group in zip(
             drawn.subplots(len(groups), squeeze=False).flat, groups, strict=True
         ):
-            _intervals(axes, group)
+            _intervals(axes, group, names)
         total = len(result["items"])
         part = f", the largest {len(entries)} of {total:,}" if len(entries) < total else ""
         drawn.axes[-1].set_xlabel(wording.noun(limits) + part)
@@ -77,12 +79,12 @@ def _draw(drawn: Figure, result: Result, limits: Limits, entries: list[Entry]) -
     for axes in drawn.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:zg}"))
+        axes.xaxis.set_major_formatter(FuncFormatter(in_full))
         axes.grid(axis="x", color="#e8ebef", linewidth=0.8)
         axes.set_axisbelow(True)
 
 
-def _intervals(axes: Axes, entries: list[Entry]) -> None:
+def _intervals(axes: Axes, entries: list[Entry], names: dict[str, str]) -> None:
     for place, entry in enumerate(entries):
         colour, name = (GREY, "may be zero") if entry.may_be_zero else (BLUE, "estimate")
         if entry.interval:
@@ -97,15 +99,9 @@ def _intervals(axes: Axes, entries: list[Entry]) -> None:
     axes.update_datalim([(end, 0) for end in (entries[0].ends if len(entries) == 1 else ())])
     if entries[0].ends[0] == 0:
         axes.update_datalim([(0, 0)])
-    labels = [_short(entry.label) for entry in entries]
+    labels = [names[entry.label] for entry in entries]
     axes.set_yticks(range(len(entries)), labels, parse_math=False, usetex=False)
     axes.set_ylim(len(entries) - 0.4, -0.6)
-
-
-def _short(label: str) -> str:
-    if cell_len(label) <= _LONGEST_LABEL:
-        return label
-    return set_cell_size(label, _LONGEST_LABEL - 1) + "…"
 
 
 def _legend(drawn: Figure) -> None:

@@ -15,7 +15,7 @@ from ..audits.survey_plan import SurveyPlan
 from ..protocols.surveys.answers import ByQuestion, Unproved
 from . import answers, results
 from .audit_plots import error_curves
-from .drawing import shortened, stacked
+from .drawing import short_labels, stacked
 from .estimates import SEE_FRAME
 from .page import render
 from .plan_rounds import comparison
@@ -83,9 +83,10 @@ def _figure(found: ByQuestion) -> Figure:
         inches = max(picture.shape[1] for picture in pictures.values()) / _DOTS_AN_INCH
         drawn = Figure((inches, sum(heights)), _DOTS_AN_INCH, layout="constrained")
         panels = drawn.subplots(len(heights), height_ratios=heights, squeeze=False)
+        titles = short_labels(pictures, 50)
         for axes, (name, picture) in zip(panels.flat, pictures.items(), strict=True):
             axes.imshow(picture)
-            axes.set_title(shortened(name, 50), fontweight="bold", parse_math=False)
+            axes.set_title(titles[name], fontweight="bold", parse_math=False)
             axes.set_axis_off()
     return drawn
 
@@ -148,8 +149,9 @@ def _plan_frame(plan: SurveyPlan) -> pl.DataFrame:
 @results.figure.register
 def _audit_figure(audit: SurveyAudit) -> Figure:
     drawn = stacked([error_curves(question.audit) for question in audit.questions.values()])
+    titles = short_labels(audit.questions, 50)
     for part, name in zip(drawn.subfigs, audit.questions, strict=True):
-        part.suptitle(shortened(name, 50), fontweight="bold", parse_math=False)
+        part.suptitle(titles[name], fontweight="bold", parse_math=False)
     return drawn
 
 
