@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from .._text import exact, percent, rounded_down
 from ..tasks import DEFAULT_TASK
 from ..tasks.shared.task import Task
+from .over_rounds import DEFAULT_CAP
 from .search import HIGHEST_EPSILON, Remedies
 
 CASES = {
@@ -51,10 +52,36 @@ def ways_out(remedies: Remedies, share: float | None = None, given: str = "") ->
     if remedies.epsilon:
         ways.append(f"ε = {remedies.epsilon:g}")
     if not ways:
+        fewer = ", or allow for fewer forgers" * remedies.has_forgers
         return (
             f"Neither more users nor an ε of up to {HIGHEST_EPSILON:g} can be proved to do on its "
-            "own. Raise --tolerance, or allow for fewer forgers."
+            f"own. Raise --tolerance{fewer}."
         )
     opening = given or "With the protocol that a plan picks"
     more_users = "" if remedies.users or given else " More users alone would not."
-    return f"{opening}, {listed(ways, 'or')} would provably do.{more_users}"
+    said = f"{opening}, {listed(ways, 'or')} would provably do.{more_users}"
+    return " ".join([said, *device_refusals(remedies.epsilon or 0)])
+
+
+def device_refusals(epsilon: float, delta: float = 0, reports: int = 1) -> list[str]:
+    """Why a client with the default budget would not take part, if it would not."""
+    said = []
+    if reports * epsilon > DEFAULT_CAP:
+        spent = f"{reports:,} reports at " * (reports > 1) + f"ε = {exact(epsilon)}"
+        said.append(
+            f"Devices refuse {spent} unless you raise their cap, {DEFAULT_CAP:g} by default."
+        )
+    if delta:
+        said.append(f"Devices refuse δ = {delta:g} unless you raise their cap on δ, 0 by default.")
+    return said
+
+
+def with_refusals(
+    paragraphs: Iterable[str], epsilons: Iterable[float | None], delta: float = 0
+) -> list[str]:
+    """Each paragraph is about one ε, or none. A refusal follows the first that it applies to."""
+    said: list[str] = []
+    for paragraph, epsilon in zip(paragraphs, epsilons, strict=True):
+        refusals = device_refusals(epsilon, delta) if epsilon else []
+        said.append(" ".join([paragraph, *(r for r in refusals if r not in " ".join(said))]))
+    return said

@@ -10,7 +10,7 @@ from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..tasks.shared.planning import Planning
 from ..tasks.shared.task import Task
-from .advice import CASES, init_command, named, times, ways_out
+from .advice import CASES, init_command, named, times, ways_out, with_refusals
 from .search import (
     HIGHEST_EPSILON,
     Attacker,
@@ -120,8 +120,13 @@ def plan_paragraphs(brief: Brief, offers: Iterable[Offer]) -> list[str]:
 
     dealt, chosen = offers
     if (dealt.to_dict(), dealt.ways_out) == (chosen.to_dict(), chosen.ways_out):
-        return [paragraph(dealt, True), f"The same holds if {CASES[chosen.threat.adversary]}."]
-    return [paragraph(dealt, True), paragraph(chosen, dealt.next_command is None)]
+        second = f"The same holds if {CASES[chosen.threat.adversary]}."
+    else:
+        second = paragraph(chosen, dealt.next_command is None)
+    epsilons = [offer.epsilon if offer.next_command else brief.epsilon for offer in (dealt, chosen)]
+    return with_refusals(
+        [paragraph(dealt, True), second], epsilons, vars(brief.task).get("delta", 0)
+    )
 
 
 def _usable(brief: Brief, offer: Offer, explain: bool) -> Iterator[str]:

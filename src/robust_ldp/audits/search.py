@@ -39,6 +39,7 @@ class Remedies:
 
     users: int | None
     epsilon: float | None
+    has_forgers: bool  # whether allowing for fewer is a way out too
 
 
 def collectable(planning: Planning, task: Task) -> list[str]:
@@ -102,6 +103,7 @@ def remedies(
     return Remedies(
         more_users if more_users and more_users > users else None,
         higher if higher and higher > epsilon else None,
+        attacker.corrupt > 0,
     )
 
 

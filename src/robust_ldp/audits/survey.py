@@ -12,6 +12,7 @@ from .._types import Array
 from ..protocols.shared.threat import ADVERSARIES
 from ..tasks import task_named
 from ..tasks.shared.population import weights
+from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion, with_stand_ins
 from ..tasks.surveys.task import SurveyTask
 from .advice import CASES, init_command, listed, ways_out
@@ -26,7 +27,7 @@ def refuse_for_survey(**arguments: Any) -> None:
     for name, value in arguments.items():
         if value is not None and value != []:
             raise InputError(
-                f"{name} does not apply to a survey, whose questions are taken as written. "
+                f"{name} does not apply to a survey, whose questions name their own protocols. "
                 "Leave it out. Each question may have a tolerance of its own."
             )
 
@@ -49,6 +50,7 @@ class AuditedQuestion:
     name: str
     share: float
     audit: Audit = field(repr=False)
+    tuned_buckets: int | None  # None if the file settles its protocol
 
     @property
     def own(self) -> Finding:
@@ -72,6 +74,7 @@ class AuditedQuestion:
         advice = questions_own(ways_out(audit.remedies[adversary], given="For it"))
         if task_named(audit.task).words.subject is None:  # a test's ratio always breaks at 1
             advice = advice.replace("Raise its tolerance, or allow", "Allow")
+            advice = advice.removesuffix(" Raise its tolerance.")
         return f"{'It' if alone else repr(self.name)} {said}. {advice}"
 
     def _against(self, adversary: str) -> dict[str, Any]:
@@ -92,6 +95,7 @@ class AuditedQuestion:
             "tolerance": audit.tolerance,
             "trials": audit.trials,
             "protocol": self.own.name,
+            "tuned_buckets": self.tuned_buckets,
             **self._against(audit.adversary),
             "by_adversary": {adversary: self._against(adversary) for adversary in ADVERSARIES},
             "protocols": [finding.to_dict() for finding in audit.findings],
@@ -128,7 +132,8 @@ class SurveyAudit(Presented):
     def command_against(self, adversary: str) -> str | None:
         if self._unusable(adversary):
             return None
-        return init_command(self.asked, self.first.epsilon, self.asked.init_flags())
+        tuned = bucket_flags({name: found.tuned_buckets for name, found in self.questions.items()})
+        return init_command(self.asked, self.first.epsilon, [*self.asked.init_flags(), *tuned])
 
     def _unusable(self, adversary: str) -> list[str]:
         return [name for name, found in self.questions.items() if not found.usable(adversary)]
@@ -216,7 +221,8 @@ def audit_survey(
         if found.findings[0].init_flags is None:
             raise InputError(f"question {part.name!r} cannot be audited: {found.notices[-1]}")
         found = replace(_without(found, held[len(column) :]), task=part.task.name)
-        questions[part.name] = AuditedQuestion(part.name, task.draw.share, found)
+        tuned = found.findings[0].parameters["buckets"] if task.is_tuned else None
+        questions[part.name] = AuditedQuestion(part.name, task.draw.share, found, tuned)
         notices += [f"Question {part.name!r}: {notice}" for notice in found.notices]
     return SurveyAudit(questions, notices, survey)
 

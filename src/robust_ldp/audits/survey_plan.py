@@ -12,9 +12,10 @@ from ..coins.public import MAX_SLOTS
 from ..protocols.shared.summary import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks.shared.planning import Planning
+from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion
 from ..tasks.surveys.task import SurveyTask
-from .advice import CASES, init_command, ways_out
+from .advice import CASES, init_command, ways_out, with_refusals
 from .over_rounds import RoundsPlan
 from .result import FORMAT
 from .search import (
@@ -51,6 +52,9 @@ class PlannedQuestion:
 
     def bound(self, threat: Threat) -> float:
         return self.planning.best(self.protocol, threat)[0]
+
+    def tuned_buckets(self, threat: Threat) -> int | None:
+        return self.task.tuned(self.planning.epsilon, threat)
 
     def usable(self, threat: Threat) -> bool:
         return within(self.planning, self.protocol, threat, self.planning.tolerance)
@@ -90,6 +94,7 @@ class Case:
             "usable": question.usable(self.threat),
             "certified_error": json_number(question.bound(self.threat)),
             "users_needed": self.needed[question.name],
+            "tuned_buckets": question.tuned_buckets(self.threat),
         }
 
     def paragraph(self) -> str:
@@ -126,6 +131,7 @@ class Case:
         remedies = Remedies(
             users if users and users > threat.users else None,
             epsilon if epsilon and epsilon > self.epsilon else None,
+            threat.corrupt > 0,
         )
         share = share_allowed(planning, question.protocol, threat, planning.tolerance)
         advice = questions_own(ways_out(remedies, share, "For it"))
@@ -160,7 +166,9 @@ class SurveyPlan(Presented):
 
     @property
     def paragraphs(self) -> list[str]:
-        return [case.paragraph() for case in self.cases.values()]
+        cases = self.cases.values()
+        epsilons = [None if c.sought == "epsilon" and c.failing else c.epsilon for c in cases]
+        return with_refusals([case.paragraph() for case in cases], epsilons)
 
     @property
     def verdict(self) -> str:
@@ -175,7 +183,8 @@ class SurveyPlan(Presented):
         case = self.cases[adversary]
         if case.failing:
             return None
-        return init_command(self.asked, case.epsilon, self.asked.init_flags())
+        tuned = bucket_flags({q.name: q.tuned_buckets(case.threat) for q in case.questions})
+        return init_command(self.asked, case.epsilon, [*self.asked.init_flags(), *tuned])
 
     def _against(self, adversary: str) -> dict[str, Any]:
         case = self.cases[adversary]

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from .._checks import InputError
 from ..tasks import DEFAULT_TASK, implied_task, task_named
+from ..tasks.surveys.entries import with_buckets
 from . import common
 from .common import option
 
@@ -32,9 +33,13 @@ def init(
     each_device: Annotated[
         int | None, common.count("K", "Each device reports in K of those, drawn at random.")
     ] = None,
+    question_buckets: Annotated[
+        list[str] | None, option("NAME=G", "survey: a question's buckets. May be repeated.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Write a campaign: the task, ε and a fresh public seed."""
+    from ..audits.advice import device_refusals
     from ..collect.campaign import Campaign
 
     task = implied_task(task, options)
@@ -57,6 +62,9 @@ def init(
             common.notice(text)
     elif column and task_named(task).reads != "numbers":
         raise InputError("--column names a column of --labels here. Give that file too.")
+    settings = common.task_options("campaign", options)
+    if question_buckets:
+        settings["questions"] = with_buckets(settings.get("questions"), question_buckets)
     made = Campaign.create(
         task,
         epsilon,
@@ -65,10 +73,11 @@ def init(
         each_device=each_device,
         labels=names,
         domain_size=domain_size,
-        **common.task_options("campaign", options),
+        **settings,
     )
     made.save(campaign)
-    for text in made.question.notices():
+    refusals = device_refusals(made.epsilon, made.protocol.delta, each_device or 1)
+    for text in (*made.question.notices(), *refusals):
         common.notice(text)
     common.notice(
         f"Wrote {campaign}" + (f", with {len(names):,} labels" if labels and names else "")

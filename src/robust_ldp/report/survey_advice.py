@@ -1,6 +1,7 @@
 """A survey's audit and plan: their tables, sentences and plots, and their form in a terminal."""
 
 import math
+import shlex
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,7 +11,7 @@ from rich.console import Console
 from rich.text import Text
 
 from .._text import METRIC_NAMES, corrupt_users, figure, percent, printable
-from ..audits.advice import CASES
+from ..audits.advice import CASES, device_refusals
 from ..audits.survey import SurveyAudit
 from ..audits.survey_plan import SurveyPlan, proved
 from ..coins.public import MAX_SLOTS
@@ -18,7 +19,7 @@ from ..protocols.shared.threat import ADVERSARIES
 from . import wording
 from .advice import Advice
 from .advice_tables import SHORT_CASES, Grid, audit_details
-from .drawing import Drawing, compact, error_axis, shortened
+from .drawing import Drawing, compact, error_axis, short_labels
 from .plan_rounds import print_rounds
 from .plots import GREY, INK
 from .privacy import epsilon_meaning
@@ -171,8 +172,15 @@ def _next_step(result: SurveyAudit | SurveyPlan) -> tuple[str, str] | None:
     said = [f"This starts the survey, {case}."]
     if adversary == "oblivious":
         said.append("When you estimate, pass --adversary oblivious too.")
+    if is_tuned := "--question-buckets" in shlex.split(command):
+        said.append("It sets the buckets that the figures are for, where a question has none.")
     if not result.asked.has_file:
-        said.append("Write the questions to that file first, or pass them to Campaign.create.")
+        added = " with those buckets added" * is_tuned
+        said.append(
+            f"Write the questions to that file first, or pass them to Campaign.create{added}."
+        )
+    if isinstance(result, SurveyAudit):  # a plan's verdict says so
+        said += device_refusals(result.first.epsilon)
     return " ".join([*said, "A campaign is public, so its questions must be no secret."]), command
 
 
@@ -220,6 +228,7 @@ def against_users(plan: SurveyPlan) -> Drawing:
         q.name: np.array([q.bound(attacker.against(n)) for n in counts]) / q.planning.tolerance
         for q in case.questions
     }
+    short = short_labels(curves, 14)
 
     def draw(drawn: FigureBase, narrow: bool) -> None:
         axes, lines, names = drawn.subplots(), [], []
@@ -228,7 +237,7 @@ def against_users(plan: SurveyPlan) -> Drawing:
             (line,) = axes.plot(counts, shown, color=GREY if number >= _NAMED_LINES else None)
             if number < _NAMED_LINES:
                 lines.append(line)
-                names.append(" " + shortened(name, 14))  # a legend drops what starts with _
+                names.append(" " + short[name])  # a legend drops what starts with _
         lines.append(axes.axhline(1, color=INK, linestyle=":", linewidth=1.2))
         names.append(" tolerance")
         if case.users:

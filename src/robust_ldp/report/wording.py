@@ -3,7 +3,7 @@
 import shlex
 
 from .._text import METRIC_NAMES, corrupt_users, figure, percent
-from ..audits.advice import CASES, listed
+from ..audits.advice import CASES, device_refusals, listed
 from ..audits.plan import Plan
 from ..audits.result import Audit
 from ..tasks import task_named
@@ -155,6 +155,8 @@ def next_step(result: Audit | Plan) -> tuple[str, str] | None:
         said.append("A campaign is public, so these labels must be no secret.")
     elif "--max-bytes" in words and isinstance(result, Audit):
         said.append("A campaign is public, so set --max-bytes to a limit that is no secret.")
+    if isinstance(result, Audit):  # a plan's verdict says so
+        said += device_refusals(result.epsilon, vars(result.asked).get("delta", 0))
     return " ".join(said), command
 
 

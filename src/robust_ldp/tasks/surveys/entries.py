@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
@@ -11,6 +11,7 @@ from typing import Any
 
 from ..._checks import InputError, between, finite, one_of
 from ..._files import opened
+from ..._typed import typed_count
 from ...protocols.shared.domain import canonical
 from ..shared.question import Question, is_text
 from ..shared.task import Task
@@ -39,7 +40,12 @@ class QuestionFile(list[Any]):
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
         with opened(self.path) as file:
-            content = file.read(_MAX_FILE_BYTES)
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise InputError(
+                f"{path} has over {_MAX_FILE_BYTES:,} bytes, more than a campaign can hold. Use "
+                "fewer or shorter labels."
+            )
         is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))  # as PowerShell writes it
         try:
             tables = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
@@ -125,6 +131,29 @@ def entries_of(questions: Any) -> list[Entry]:
             twice = f"an earlier question is called {entry.name!r} too. Rename one."
             raise _mistake(str(number), "name", twice)
     return list(entries.values())
+
+
+def bucket_flags(buckets: Mapping[str, int | None]) -> list[str]:
+    """The flags of `init` that give these questions their buckets. None leaves one as it is."""
+    pairs = (f"{name}={count}" for name, count in buckets.items() if count)
+    return [word for pair in pairs for word in ("--question-buckets", pair)]
+
+
+def with_buckets(questions: Any, pairs: Iterable[str]) -> list[Any]:
+    """The questions, with the buckets that each NAME=G gives in place of their own."""
+    names = [entry.name for entry in entries_of(questions)]
+    buckets: dict[str, dict[str, int]] = {}
+    for pair in pairs:
+        name, _, count = canonical(pair).rpartition("=")
+        if name not in names or name in buckets:
+            raise InputError(
+                f"--question-buckets takes NAME=G, once for a question of the survey; got {pair!r}."
+            )
+        with _at(name, "buckets"):
+            buckets[name] = {"buckets": typed_count(count)}
+    return [
+        {**given, **buckets.get(name, {})} for name, given in zip(names, questions, strict=True)
+    ]
 
 
 def _entry(given: Any, number: int) -> Entry:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array, Ints
+from ...protocols.histograms.hst import Histogram
 from ...protocols.means.mean import finite_rows
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.threat import Threat
 from ...protocols.surveys.draw import Draw
 from ..binary import YesOrNo
 from ..heavy_hitters import FreeText
+from ..histogram import HistogramTask, bucket_choices
 from ..mean import Numbers
 from ..shared.planning import Planning
 from ..shared.population import Population
 from ..shared.question import ItemQuestion, Question
 from ..shared.study import Study
 from ..shared.task import Task
-from .entries import Entry
+from .entries import Entry, bucket_flags
 from .task import SurveyTask
 
 # Strings of these stand in for absent ones, as no user holds them.
@@ -31,7 +33,10 @@ _LETTERS = [chr(code) for code in range(32)]
 
 @dataclass(frozen=True, kw_only=True)
 class OneQuestion(Task):
-    """Its users and threats are the whole survey's, and its protocol is the one in the file."""
+    """Its users and threats are the whole survey's, and its protocol is the one in the file.
+
+    Where the file leaves a histogram's buckets open, they are those with the smallest certificate.
+    """
 
     name = SurveyTask.name
 
@@ -53,11 +58,33 @@ class OneQuestion(Task):
         keys = self.question(1.0, 0, None).keys
         return len(keys["labels"]) if "labels" in keys else keys.get("domain_size")
 
+    @property
+    def is_tuned(self) -> bool:
+        task = self.entry.task
+        return isinstance(task, HistogramTask) and task.protocol == "hst" and task.buckets is None
+
+    def _variants(self, epsilon: float) -> Sequence[Protocol[Any]]:
+        if self.is_tuned and self._size:
+            return bucket_choices(self._size, epsilon)
+        return [self.question(epsilon, 0, None).protocol]
+
+    def tuned(self, epsilon: float, threat: Threat) -> int | None:
+        """The buckets to give `init`; None if the file settles the protocol."""
+        if not self.is_tuned:
+            return None
+        return int(self._best(epsilon, threat).shown_parameters["buckets"])
+
+    def _best(self, epsilon: float, threat: Threat) -> Protocol[Any]:
+        planning = self.planning(None, epsilon, None)
+        return planning.best(next(iter(planning.contenders)), threat)[1]
+
     def usual_choice(self, name: str) -> str:
         return self.entry.task.usual_choice(name)
 
     def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        return self.flags if protocol == self.question(protocol.epsilon, 0, None).protocol else None
+        if self.is_tuned and isinstance(protocol, Histogram):
+            return [*self.flags, *bucket_flags({self.entry.name: protocol.buckets})]
+        return self.flags if protocol in self._variants(protocol.epsilon) else None
 
     def domain_flags(self, size: int | None) -> list[str]:
         return []
@@ -72,6 +99,8 @@ class OneQuestion(Task):
             domain: dict[str, Any] = {"domain": question.labels}
             task = replace(task, **domain)
         study, own = task.study(population, metric), question.protocol
+        if self.is_tuned:
+            own = self._best(population.epsilon, population.threat)
         name = _name_among(study.contenders, own)
         contenders = {name: own}
         if (usual := task.usual_choice(name)) in study.contenders:
@@ -87,7 +116,7 @@ class OneQuestion(Task):
     def planning(self, size: int | None, epsilon: float, metric: str | None) -> Planning:
         """Its only contender is the question's own protocol. It forecasts no honest error."""
         usual = self.entry.task.planning(self._size, epsilon, metric)
-        own = self.question(epsilon, 0, None).protocol
+        own = self._variants(epsilon)
         offered = {name: variants[0] for name, variants in usual.contenders.items()}
 
         def certificate(protocol: Protocol[Any], threat: Threat) -> float:
@@ -96,14 +125,14 @@ class OneQuestion(Task):
         return replace(
             usual,
             tolerance=self.entry.tolerance or usual.tolerance,
-            contenders={_name_among(offered, own): [own]},
+            contenders={_name_among(offered, own[0]): own},
             certificate=certificate,
             expected=lambda *_: math.nan,
         )
 
 
 def _name_among(contenders: Mapping[str, Protocol[Any]], own: Protocol[Any]) -> str:
-    """The task's name for this protocol. Its buckets are the file's, and so were not tuned."""
+    """The task's name for this protocol, which in a survey is the same for any buckets."""
     alike = (name for name, other in contenders.items() if other.spelt_out == own.spelt_out)
     return next(alike, own.name).removesuffix("-tuned")
 
