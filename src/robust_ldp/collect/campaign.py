@@ -104,9 +104,11 @@ class Campaign:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the campaign file, unless one is there: its reports are noise without its seed."""
+        content = (json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n").encode()
+        if len(content) > MAX_CAMPAIGN_BYTES:
+            raise _too_large(f"this campaign would have {len(content):,} bytes")
         with atomic(Path(path), overwrite=False) as scratch:
-            text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
-            scratch.write_text(text, encoding="utf-8")
+            scratch.write_bytes(content)
 
     def randomize(self, values: Any, users: Any = None) -> Reports:
         """Turn each value, in the data's own units, into an ε-private report for `rl.estimate`.
@@ -149,6 +151,8 @@ def read_campaign(text: bytes, source: object) -> Campaign:
         stored = json.loads(text)
     except (ValueError, RecursionError):
         stored = None
+    if stored is None and len(text) >= MAX_CAMPAIGN_BYTES:  # its reader stopped there
+        raise _too_large(f"{source} is too large for a campaign")
     if not isinstance(stored, dict) or "format" not in stored:
         raise InputError(f"{source} is not a campaign, or is cut off. Fetch a whole copy.")
     check_format(source, stored["format"], FORMAT)
@@ -164,6 +168,13 @@ def read_campaign(text: bytes, source: object) -> Campaign:
     if stored["format"] < needed:
         raise InputError(f"{source} is not a valid campaign: its keys need a higher format.")
     return campaign
+
+
+def _too_large(problem: str) -> InputError:
+    return InputError(
+        f"{problem}: devices and collectors read at most {MAX_CAMPAIGN_BYTES:,} bytes. Use fewer "
+        "or shorter labels, or number the items and give --domain-size."
+    )
 
 
 def _check_spelt_out(stored: Mapping[str, Any], written: Mapping[str, Any], what: str) -> None:
