@@ -25,6 +25,15 @@ _NOT_DEALT = {
 }
 
 
+def _check_parameters(request: Request, known: Sequence[str]) -> None:
+    """A parameter that was dropped would give a result with a weaker guarantee than was meant."""
+    for name in request.query_params:
+        if name not in known:
+            raise HTTPException(422, f"There is no parameter {name!r}. Use {', '.join(known)}.")
+        if len(set(request.query_params.getlist(name))) > 1:
+            raise HTTPException(422, f"The parameter {name!r} has several values. Give one.")
+
+
 class CampaignRoutes:
     def __init__(self, store: Writer, counts: Metrics, operator: Sequence[Any]) -> None:
         self._store, self._counts, self._operator = store, counts, operator
@@ -68,6 +77,7 @@ class CampaignRoutes:
             round: str | None = None,
         ) -> Response:
             """The JSON of `robust-ldp estimate` for one round, by default the latest."""
+            _check_parameters(request, ("corrupt", "confidence", "adversary", "round"))
             async with self._estimating:
                 asked = self._name(request), round, corrupt, confidence, adversary
                 return JSONResponse(await asyncio.to_thread(self._estimate, *asked))
