@@ -52,7 +52,7 @@ def estimate(
 
     A campaign that runs in rounds gives a `Series`, of all its rounds or of the `last` few. With
     `round`, it gives one round's own result. That is a number, a tag, or "closed" for the latest
-    closed one.
+    closed one. If a tag makes the text ambiguous, write "tag:…" or "number:…".
 
     A folder stands for the files that are its parts. `encoding` is the Python codec of report
     tables that are text. They need it only if their digits are not those of ASCII or UTF-16.
@@ -95,17 +95,32 @@ def choose(history: Sequence[Round], wanted: int | str | None, last: int | None)
         raise InputError("ask for one round or for the last few, and not for both.")
     if wanted is None:
         return history if last is None else history[-whole("last", last, 1, 10**9) :]
-    if isinstance(wanted, str) and re.fullmatch("[0-9]{1,6}", wanted):
-        wanted = int(wanted)
     if not isinstance(wanted, str):
         return [history[whole("round", wanted, 1, len(history)) - 1]]
-    fitting = [
-        one for one in history if (one.is_final if wanted == "closed" else one.tag == wanted)
-    ]
-    if not fitting:
-        lacking = "is closed yet" if wanted == "closed" else f"has the tag {wanted!r}"
+    return [_round_named(history, wanted)]
+
+
+def _round_named(history: Sequence[Round], text: str) -> Round:
+    """A tag may look like a number or like "closed", so every reading is tried."""
+    tagged = [one for one in history if one.tag == text]
+    digits = re.fullmatch("(?:number:)?([0-9]{1,9})", text)
+    if digits:
+        others = [one for one in history if one.number == int(digits[1])]
+    elif text == "closed":
+        others = [one for one in history if one.is_final][-1:]
+    else:
+        others = [one for one in history if one.tag is not None and f"tag:{one.tag}" == text]
+    if tagged and others and tagged != others:
+        raise InputError(
+            f"the round {text!r} is ambiguous, as round {tagged[0].number} has that tag. Write "
+            f"tag:{text} for that one, or number:{others[0].number} for round {others[0].number}."
+        )
+    if not (tagged or others):
+        lacking = "is closed yet" if text == "closed" else f"has the tag {text!r}"
+        if digits:
+            lacking += f", and the numbers run from 1 to {len(history)}"
         raise InputError(f"no round {lacking}. `robust-ldp rounds list` shows them.")
-    return fitting[-1:]
+    return (tagged or others)[0]
 
 
 @dataclass(frozen=True)
