@@ -103,7 +103,9 @@ class Collection(Summarised):
         return sorted({*super().__dir__(), *self._figures})
 
     def to_dict(self) -> dict[str, Any]:
-        return self._setting() | self._campaign.question.describe(self._result)
+        question = self._campaign.question
+        own = {"missing_counts_as": question.missing_counts_as}
+        return self._setting() | own | question.describe(self._result)
 
     def _setting(self) -> dict[str, Any]:
         campaign, result = self._campaign, self._result
@@ -134,7 +136,8 @@ class _OneAnswer(Collection):
     _reports: int
 
     def to_dict(self) -> dict[str, Any]:
-        return self._setting() | {"reports": self._reports} | self._part.describe(self._result)
+        own = {"reports": self._reports, "missing_counts_as": self._part.question.missing_counts_as}
+        return self._setting() | own | self._part.describe(self._result)
 
 
 class _NoAnswer(_OneAnswer, Unproved):
@@ -160,7 +163,7 @@ class SurveyCollection(Collection, ByQuestion):
             own = replace(self._campaign, task=part.task, question=part.question)
             method = self._postprocess if "postprocess" in part.task.options("estimate") else "none"
             kind = _NoAnswer if isinstance(result, Unproved) else _OneAnswer
-            found[part.name] = kind((), own, result, method, part, reports)
+            found[part.name] = kind(self._notices, own, result, method, part, reports)
         return found
 
     def to_dict(self) -> dict[str, Any]:

@@ -17,8 +17,7 @@ from .terminal import say
 
 ABOUT_ALL = (
     "Each user answered one question, drawn by the public coins. Every result is about all users, "
-    "and allows for the luck of that draw. A user with no value for a question counts as giving a "
-    "random answer, or as holding no label."
+    "and allows for the luck of that draw."
 )
 QUANTILES_APART = (
     "That covers a distribution's band. Each quantile's interval has that confidence on its own."
@@ -70,7 +69,8 @@ def sections(
     found: ByQuestion, result: Result, top: int | None, advice: str | None
 ) -> list[Section]:
     """With `advice`, which says how to see the rest, long tables are cut short."""
-    said, shown = common_notes(result), []
+    # A question's own result does not name the round.
+    said, shown = common_notes({key: result[key] for key in result if key != "round"}), []
     for name, own in result["questions"].items():
         question = found.questions[name]
         limits = None if isinstance(question, Unproved) else question.limits
@@ -137,3 +137,11 @@ def write_csv(out: TextIO, found: ByQuestion, top: int | None, quantiles: bool) 
     keys, rows, hidden = records(found.questions, top, quantiles)
     write_rows(out, keys, rows)
     return hidden
+
+
+def csv_notices(found: Summarised) -> list[str]:
+    """What the figures are about, for which a CSV file has no room."""
+    if not isinstance(found, ByQuestion):
+        return wording.about_whom(found.to_dict())
+    questions = found.questions.items()
+    return [f"Question {name!r}: {text}" for name, own in questions for text in csv_notices(own)]

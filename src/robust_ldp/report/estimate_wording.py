@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._text import ceiling, corrupt_users, figure
+from .._text import ceiling, corrupt_users, figure, printable
 from ..protocols.shared.summary import Limits
 
 Result = Mapping[str, Any]
@@ -120,16 +120,33 @@ def notes(result: Result, limits: Limits) -> list[str]:
     left_out = ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in result["rejected"].items())
     privacy = f" at ε = {result['epsilon']:g}" if "epsilon" in result else ""
     counts = f"{result['users']:,} reports{privacy}. Left out: {left_out or 'none'}."
+    if "round" in result:
+        counts = f"Round {round_title(result)}: {counts}"
     statistic = _statistic(result) if "uniform" in result else []
+    about = [] if "quantiles" in result else about_whom(result)  # quantiles have it as a caption
     if result["warning"] or (not statistic and result["error_bounds"]["linf"] is None):
-        return [*statistic, counts]
+        return [*statistic, *about, counts]
     if statistic:
         said = [*statistic, _guarantee(result)]
     elif is_vacuous(result, limits):
         said = [_MORE_USERS, _guarantee(result)]
     else:
         said = [_guarantee(result), *_errors_together(result, limits)]
-    return [*said, counts, _forgers_seen(result["forged_at_least"])]
+    return [*said, *about, counts, _forgers_seen(result["forged_at_least"])]
+
+
+def round_title(result: Result) -> str:
+    return f"{result['round']}" + (f" ({printable(result['tag'])})" if result["tag"] else "")
+
+
+def about_whom(result: Result) -> list[str]:
+    """Only a campaign's devices report without a value, so a protocol's own result needs none."""
+    if "missing_counts_as" not in result:
+        return []
+    said = f"A user with no value counts as {result['missing_counts_as']}"
+    if "quantiles" in result:
+        return [f"{said}. If many have none, these quantiles can be far from those of the others."]
+    return [f"{said}: the result is about all who reported."]
 
 
 def _statistic(result: Result) -> list[str]:

@@ -26,7 +26,7 @@ def quantile_sheet(result: Result, limits: Limits) -> Sheet:
         "quantile": [quantile_name(found["q"]) for found in quantiles],
         "value": [rounded(found["value"], digits) for found, digits in pairs],
     }
-    captions = []
+    captions = wording.about_whom(result)
     if not result["warning"] and quantiles[0]["lower"] is not None:
         for end, way in (("lower", ROUND_FLOOR), ("upper", ROUND_CEILING)):
             columns[end] = [rounded(found[end], digits, way) for found, digits in pairs]

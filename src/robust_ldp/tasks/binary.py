@@ -29,6 +29,8 @@ TOLERANCE = 0.05
 
 
 class YesOrNo(Question[Estimate]):
+    missing_counts_as = "half a yes"
+
     def describe(self, result: Estimate) -> dict[str, Any]:
         return plain_entries(["yes"], result)
 

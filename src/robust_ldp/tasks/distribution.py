@@ -64,6 +64,8 @@ class DistributionStudy(VectorStudy):
 class OneNumber(Question[Cdf]):
     ends: tuple[float, float]
 
+    missing_counts_as = "spread over the range"
+
     def fit(self, values: Any) -> tuple[Any, Bools]:
         numbers = as_numbers(values)
         beyond = (numbers < self.ends[0]) | (numbers > self.ends[1])

@@ -63,6 +63,8 @@ class StringStudy(Study):
 class FreeText(Question[Hitters]):
     max_bytes: int
 
+    missing_counts_as = "holding no string"
+
     def from_text(self, cell: str) -> str | None:
         return cell if len(cell.encode()) <= self.max_bytes else None
 

@@ -55,6 +55,8 @@ class MeanStudy(VectorStudy):
 class Numbers(Question[Estimate]):
     scaling: Scaling
 
+    missing_counts_as = "the middle of the range"
+
     def fit(self, values: Any) -> tuple[Floats, Bools]:
         given, d = finite_rows(self._by_name(values)), self.scaling.dimension
         lone = self.protocol.is_lone(values) and given.size == d

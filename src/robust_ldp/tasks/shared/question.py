@@ -45,6 +45,11 @@ class Question(Generic[Result], ABC):
         """Ends a sentence about a row that does not fit, and must not give its value away."""
         return "does not fit the campaign"
 
+    @property
+    def missing_counts_as(self) -> str:
+        """What the uniform message of a user with no value adds to the truth."""
+        return "holding no label" if self.protocol.ignores_misfits else "holding a random label"
+
     def finish(self, result: Result) -> Result:
         """The protocol's result, with all that the campaign knows beyond it."""
         return result
