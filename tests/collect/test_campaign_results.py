@@ -178,9 +178,9 @@ def test_a_database_knows_its_unused_slots(collector):
         if account < 3:
             server.report(ticket, 0)
     result = rl.estimate(server.campaign, server.db, corrupt=1, adversary="oblivious")
-    assert (result.to_dict()["unused"], result.notices) == (4, [])
+    assert (result.to_dict()["unused"], result.notices[1:]) == (4, [])  # the round is open
     told = rl.estimate(server.campaign, server.db, corrupt=1, adversary="oblivious", unused=0)
-    assert (told.to_dict()["unused"], "database shows 4" in told.notices[0]) == (0, True)
+    assert (told.to_dict()["unused"], "database shows 4" in told.notices[1]) == (0, True)
 
 
 def test_an_account_does_not_count_in_a_restored_database_and_in_the_replaced_one(tmp_path):

@@ -36,7 +36,7 @@ def estimate(
         int | None, common.count("K", "Show only the K largest in the table, page and CSV.")
     ] = None,
     round: Annotated[
-        str | None,
+        list[str] | None,
         common.option("R", "One round in full: a number, a tag, or closed for the latest."),
     ] = None,
     last: Annotated[int | None, common.count("K", "Show only the last K rounds.")] = None,
@@ -52,11 +52,13 @@ def estimate(
 
     from ..collect import collection, estimating
     from ..collect.series import Series
-    from ..report import estimates
+    from ..report import answers, estimates
     from ..report.sheet import print_sheet
 
     if json and csv:
         raise InputError("--json and --csv both print to standard output. Pick one.")
+    if round and len(set(round)) > 1:
+        raise InputError("--round shows one round. For several, leave it out or use --last.")
     if top is not None:
         whole("--top", top, 1, MAX_ITEMS)
     common.check_output(html, campaign, *(Path(r) for r in reports if not is_postgres(r)))
@@ -69,7 +71,7 @@ def estimate(
         unused=unused,
         scheduler=scheduler,
         encoding=encoding,
-        round=round,
+        round=round[0] if round else None,
         last=last,
         **common.task_options("estimate", options),
     )
@@ -86,14 +88,12 @@ def estimate(
     if "round" in result:
         state = "is closed, so this is final" if result["final"] else "is not closed yet"
         common.notice(f"Round {result['round']} {state}.")
-    for text in found.notices:
+    for text in found.notices + (answers.csv_notices(found) if csv else []):
         if json or csv or text != result["warning"]:  # the table opens with that one
             common.notice(text)
     if json:
         common.print_json(result)
     elif isinstance(found, collection.SurveyCollection):
-        from ..report import answers
-
         if csv:
             _as_utf8()
             for text in answers.write_csv(sys.stdout, found, top, quantiles):
@@ -122,7 +122,7 @@ def estimate(
 def _show_series(found: "Series", json: bool, csv: bool, top: int | None, quantiles: bool) -> None:
     from rich.console import Console
 
-    from ..report import series
+    from ..report import answers, series
 
     result = found.to_dict()
     for text in found.notices:
@@ -131,7 +131,8 @@ def _show_series(found: "Series", json: bool, csv: bool, top: int | None, quanti
     if json:
         common.print_json(result)
     elif csv:
-        for text in series.problems(result):
+        about = (text for one in found.rounds.values() for text in answers.csv_notices(one))
+        for text in (*series.problems(result), *dict.fromkeys(about)):
             common.notice(text)
         _as_utf8()
         series.write_csv(sys.stdout, found, top, quantiles)

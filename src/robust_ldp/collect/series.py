@@ -38,14 +38,6 @@ class Series(OverRounds):
         most = min(self._opened, sample.each_device) if sample else self._opened
         return most * self._campaign.epsilon
 
-    @property
-    def notices(self) -> list[str]:
-        return [
-            f"Round {number}: {notice}"
-            for number, result in self.rounds.items()
-            for notice in result.notices
-        ]
-
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"a series has no {name!r}. Read .rounds[number], or pass round=.")
 

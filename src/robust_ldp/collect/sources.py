@@ -19,6 +19,11 @@ from .stores.reading import StoredReports, check_accounts_agree
 Source: TypeAlias = str | PathLike[str] | Reports
 
 _NAMED_OVERLAPS = 5
+_STILL_OPEN = (
+    "This round is still open. Its intervals hold for one look, at a time that did not depend on "
+    "the results. If you look again and again, some will miss more often than stated. "
+    "`robust-ldp rounds close` makes the result final."
+)
 
 
 def listed(given: Source | Iterable[Source]) -> list[Source]:
@@ -67,6 +72,8 @@ class Sources:
         self._databases = list({shard.database: shard for shard in stored}.values())
         for first, second in itertools.combinations(self._databases, 2):
             check_accounts_agree(first, second)
+        if any(database.round.state == "open" for database in self._databases):
+            self.notices.append(_STILL_OPEN)
         self._reported = sum(database.reported_and_deleted() for database in self._databases)
 
     @property

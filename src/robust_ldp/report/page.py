@@ -11,7 +11,7 @@ from ..audits.advice import CASES
 from ..audits.plan import Plan
 from ..audits.result import Audit
 from ..protocols.shared.summary import Summarised
-from . import audit_plots, estimate_plots, estimates, plan_plots, privacy, wording
+from . import audit_plots, estimate_plots, estimate_wording, estimates, plan_plots, privacy, wording
 from .advice import advice_on, by_group
 from .advice_tables import audit_details, plan_details
 from .plan_rounds import comparison
@@ -26,6 +26,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     pages.filters |= {"figure": _text.figure, "printable": _text.printable, "image": _image}
+    pages.filters["round_title"] = estimate_wording.round_title
     return pages.get_template(template).render(
         version=version("robust-ldp"), wording=wording, text=_text, **values
     )

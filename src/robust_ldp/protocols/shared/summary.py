@@ -52,6 +52,14 @@ class OverRounds(Presented, ABC):
     def rounds(self) -> Mapping[int, Summarised]:
         """By number, the rounds that have a result."""
 
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"Round {number}: {notice}"
+            for number, result in self.rounds.items()
+            for notice in result.notices
+        ]
+
 
 def json_number(number: float) -> float | None:
     """JSON has no infinity, so a bound that does not exist is None."""
