@@ -1,5 +1,6 @@
 """A campaign's rounds in a terminal and as CSV."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -7,12 +8,12 @@ from typing import Any, TextIO
 
 from rich.console import Console
 
-from .._text import printable, rounded_down
+from .._text import rounded_down
 from ..protocols.shared.summary import Limits, OverRounds, Summarised
 from ..protocols.surveys.answers import ByQuestion, Unproved
 from . import answers, estimates
 from .advice_tables import Grid
-from .estimate_wording import Result
+from .estimate_wording import Result, about_whom, round_title
 from .estimates import Entry
 from .quantiles import quantile_name
 from .rounding import decimals, rounded
@@ -52,6 +53,7 @@ class Group:
     name: str | None
     tracks: list[Track]
     caption: str
+    missing_counts_as: str | None = None
 
 
 def _questions(found: Summarised) -> Mapping[Any, Summarised]:
@@ -78,19 +80,35 @@ def _entries(result: Result, limits: Limits) -> list[Entry]:
     ]
 
 
+def _largest(tracks: list[Track], top: int) -> list[Track]:
+    """Those that are proved the largest in any round, and always the latest round's leader.
+
+    Estimates alone would let the noise of a small round pick them.
+    """
+
+    def proved(entry: Entry) -> float:
+        return entry.interval[0] if entry.interval else estimated(entry)
+
+    def estimated(entry: Entry | None) -> float:
+        return -math.inf if entry is None or entry.value is None else entry.value
+
+    ranked = sorted(tracks, key=lambda track: -max(map(proved, track.entries.values())))[:top]
+    latest = max(number for track in tracks for number in track.entries)
+    leader = max(tracks, key=lambda track: estimated(track.entries.get(latest)))
+    return ranked if top == 1 or leader in ranked else [*ranked[:-1], leader]
+
+
 def groups(series: OverRounds, top: int) -> list[Group]:
-    """Entries are ranked in the round with the most reports, as the open one may have few."""
     by_question: dict[str | None, dict[str, Track]] = {}
-    quantiles: set[str | None] = set()
+    examples: dict[str | None, Result] = {}
+    # Where no round tells two labels apart, the one with the most reports decides their order.
     sizes = {one["round"]: one["estimate"] for one in series.to_dict()["rounds"]}
     for number, found in sorted(series.rounds.items(), key=lambda pair: -sizes[pair[0]]["users"]):
         for name, question in _questions(found).items():
             tracks = by_question.setdefault(name, {})
             if isinstance(question, Unproved):
                 continue
-            result = question.to_dict()
-            if "quantiles" in result:
-                quantiles.add(name)
+            result = examples[name] = question.to_dict()
             for entry in _entries(result, question.limits):
                 track = tracks.setdefault(entry.label, Track(entry.label, {}, {}))
                 track.entries[number] = entry
@@ -98,26 +116,26 @@ def groups(series: OverRounds, top: int) -> list[Group]:
                     track.thresholds[number] = result["threshold"]
 
     def group(name: str | None, tracks: list[Track]) -> Group:
-        if name in quantiles:
-            beyond = "An interval that reaches an end of the range may go on beyond it."
-            return Group(name, tracks, beyond)
         if not tracks:
             return Group(name, [], "No round has anything to show.")
-        caption = f"{estimates.hidden(top, len(tracks))} Use --top to show more."
-        return Group(name, tracks[:top], caption if len(tracks) > top else "")
+        said = about_whom(examples[name])
+        if "quantiles" in examples[name]:
+            said.append("An interval that reaches an end of the range may go on beyond it.")
+        elif len(tracks) > min(top, SHORT):
+            if len(tracks) > top:
+                said.append(estimates.hidden(top, len(tracks)))
+                said.append("A label counts by its best round. Use --top to show more.")
+            tracks = _largest(tracks, top)
+        return Group(name, tracks, " ".join(said), examples[name].get("missing_counts_as"))
 
     return [group(name, list(tracks.values())) for name, tracks in by_question.items()]
-
-
-def title_of(one: Mapping[str, Any]) -> str:
-    return f"{one['round']}" + (f" ({printable(one['tag'])})" if one["tag"] else "")
 
 
 def overview(result: Result) -> Grid:
     def row(one: Mapping[str, Any]) -> list[str]:
         estimate = one["estimate"]
         counts = [f"{estimate[key]:,}" if estimate else "–" for key in ("users", "corrupt")]
-        return [title_of(one), one["state"], f"{one['enrolled']:,}", *counts]
+        return [round_title(one), one["state"], f"{one['enrolled']:,}", *counts]
 
     header = ["round", "state", "enrolled", "reports", "forgers allowed"]
     return Grid(header=header, rows=[row(one) for one in result["rounds"]])
@@ -129,7 +147,7 @@ def grids(result: Result, group: Group) -> Iterator[Grid]:
         tracks = group.tracks[start : start + _TRACKS_A_TABLE]
         yield Grid(
             header=["round", *(track.label for track in tracks)],
-            rows=[[title_of(one), *(t.cell(one["round"]) for t in tracks)] for one in shown],
+            rows=[[round_title(one), *(t.cell(one["round"]) for t in tracks)] for one in shown],
         )
 
 
@@ -164,12 +182,8 @@ def problems(result: Result) -> list[str]:
 
 
 def notes(result: Result) -> list[str]:
-    said = []
-    if found := [one["estimate"] for one in result["rounds"] if one["estimate"]]:
-        said += _guarantee(found)
-        if any(one["estimate"] and not one["final"] for one in result["rounds"]):
-            said.append("A round's figures can change until it is closed.")
-    return [*said, *problems(result)]
+    found = [one["estimate"] for one in result["rounds"] if one["estimate"]]
+    return [*(_guarantee(found) if found else ()), *problems(result)]
 
 
 def _guarantee(found: list[Result]) -> list[str]:
@@ -177,7 +191,7 @@ def _guarantee(found: list[Result]) -> list[str]:
     claim = f"Each round's intervals hold with {100 * confidence:.10g}% confidence"
     if not any(estimate["corrupt"] for estimate in found):
         claim += ", if every user was honest. Use --corrupt to allow for forgers."
-    elif found[0]["adversary"] == "adaptive":
+    elif all(estimate["adversary"] == "adaptive" for estimate in found):
         claim += ", whatever its forgers did, even if they chose their slots (adaptive)."
     else:
         claim += ", whatever its forgers did, if they could not choose their slots (oblivious)."

@@ -12,11 +12,12 @@ from rich.console import Console
 
 from ..protocols.shared.summary import OverRounds
 from . import privacy, results, series
-from .drawing import Drawing, shortened, stacked
+from .drawing import Drawing, short_labels, shortened, stacked
 from .estimate_wording import Result
 from .page import render
 from .plots import BLUE, RED
 from .series import Group, Track
+from .terminal import say
 
 _ON_A_PAGE = 12
 _COLUMNS = 2
@@ -27,6 +28,7 @@ def _drawing(result: Result, group: Group, titled: bool = False) -> Drawing:
     """A panel for each track. The rounds are not joined by a band, as nothing holds between."""
     tracks = group.tracks[:_ON_A_PAGE]
     columns = min(_COLUMNS, len(tracks))
+    titles = short_labels((track.label for track in tracks), 34)
 
     def draw(figure: FigureBase, narrow: bool) -> None:
         across = 1 if narrow else columns
@@ -35,8 +37,11 @@ def _drawing(result: Result, group: Group, titled: bool = False) -> Drawing:
         for place, track in enumerate(tracks, 1):
             axes = figure.add_subplot(math.ceil(len(tracks) / across), across, place)
             _panel(axes, track, result)
+            axes.set_title(titles[track.label])
             if place > len(tracks) - across:
                 axes.set_xlabel("round")
+        if titled and group.missing_counts_as:  # a page has this in its caption
+            figure.supxlabel(f"A user with no value counts as {group.missing_counts_as}.", size=9)
 
     rows = math.ceil(len(tracks) / columns)
     return Drawing(draw, 0.5 + _PANEL_INCHES * rows, 0.5 + _PANEL_INCHES * len(tracks))
@@ -53,7 +58,6 @@ def _panel(axes: Axes, track: Track, result: Result) -> None:
             colour = BLUE if entry.interval or number in track.thresholds else RED
             fill = colour if final[number] else "white"
             axes.plot(number, entry.value, "o", mfc=fill, mec=colour, ms=4.5)
-    axes.set_title(shortened(track.label, 36))
     axes.set_xlim(min(final) - 0.6, max(final) + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:zg}"))
@@ -67,6 +71,7 @@ def series_page(found: OverRounds, sources: list[str], top: int | None) -> str:
         result=result,
         sources=sources,
         warnings=series.warnings(result),
+        notices=found.notices,
         overview=series.overview(result),
         groups=[
             (group, group.tracks and _drawing(result, group), list(series.grids(result, group)))
@@ -83,6 +88,9 @@ def _text(found: OverRounds) -> str:
     out = io.StringIO()
     console = Console(file=out, width=80, color_system=None, force_jupyter=False)
     series.print_series(console, found, None)
+    for notice in found.notices:
+        if notice not in series.warnings(found.to_dict()):
+            say(console, notice)
     return out.getvalue().rstrip("\n")
 
 
