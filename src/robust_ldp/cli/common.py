@@ -2,12 +2,14 @@
 
 import json
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .._checks import InputError
 from .._files import atomic, check_writable
@@ -17,6 +19,17 @@ from ..tasks import TASKS, all_options, task_named, tasks_with
 from ..tasks.shared.options import Function, Job, spell_out
 
 _PARSERS: dict[Any, Callable[[str], Any]] = {int: typed_count, float: typed_number}
+
+
+class Command(TyperCommand):
+    """The last of a repeated option counts, which scripts rely on. This says so."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(args=list(args))
+        for flag, times in Counter(given).items():
+            if times > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                notice(f"{flag.opts[0]} was given more than once. Only the last one counts.")
+        return super().parse_args(ctx, args)
 
 
 def option(metavar: str, text: str, *names: str, parse: Callable[[str], Any] | None = None) -> Any:

@@ -20,7 +20,7 @@ rounds = typer.Typer(
 )
 
 
-@rounds.command("open")
+@rounds.command("open", cls=common.Command)
 def open_round(
     campaign: common.Campaign,
     db: common.Db,
@@ -55,7 +55,7 @@ def open_round(
     _finish_closing(database, loaded)
 
 
-@rounds.command("list")
+@rounds.command("list", cls=common.Command)
 def list_rounds(db: common.Db, json: common.Json = False) -> None:
     """List the rounds of every campaign."""
     from rich.console import Console
@@ -84,7 +84,7 @@ def list_rounds(db: common.Db, json: common.Json = False) -> None:
     table(Console(), ["campaign", "round", "tag", "state", "opened", "enrolled", "reports"], rows)
 
 
-@rounds.command("close")
+@rounds.command("close", cls=common.Command)
 def close_round(campaign: common.Campaign, db: common.Db) -> None:
     """Close the open round. It takes no more reports, and its estimate is final."""
     from ..collect.campaign import Campaign
@@ -97,7 +97,7 @@ def close_round(campaign: common.Campaign, db: common.Db) -> None:
         common.notice("No round was open.")
 
 
-@rounds.command("purge")
+@rounds.command("purge", cls=common.Command)
 def purge_rounds(
     campaign: common.Campaign,
     db: common.Db,
