@@ -8,6 +8,7 @@ The users are the bundled flights, and the items their 105 destinations and ten 
 import csv
 import statistics
 from importlib.resources import files
+from itertools import groupby
 
 import numpy as np
 from scipy.special import softmax
@@ -27,15 +28,20 @@ def climbing(counts, unused):
 
     def attack(view):
         protocol, running, sent = view.protocol, counts.astype(float), []
+        honest = counts.sum() - len(view.users)
         for squad in np.array_split(view.users, SQUADS):
             rivals = [item for item in np.argsort(-running) if item not in unused]
             weights = np.zeros(len(running))
             for group, sign in ((unused, 1), (rivals[10 - len(unused) :], -1)):
                 urgency = softmax(-sign * running[group] / (3 * len(squad)))
                 weights[group] = sign * urgency
-            message = protocol.furthest_message(weights)
-            running += len(squad) * protocol.estimate(rl.Reports([0], message)).value
-            sent.append(message.repeat(len(squad), axis=0))
+            alike = protocol.furthest_message(weights).repeat(len(squad), axis=0)
+            # RAPPOR divides by each cohort's size, so there a squad joins several cohorts.
+            sent.append(protocol.spread_forgeries(weights, alike, honest // SQUADS))
+            for _, run in groupby(sent[-1], key=bytes):
+                message, *others = run
+                one = protocol.contributions(protocol.tally(squad[:1], message[None]))
+                running += (1 + len(others)) * one
         return rl.Forgery(view.users, np.concatenate(sent))
 
     return attack

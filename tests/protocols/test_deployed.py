@@ -4,6 +4,7 @@ import json
 import math
 import runpy
 from dataclasses import replace
+from functools import partial
 
 import checks
 import numpy as np
@@ -43,10 +44,48 @@ def test_the_estimate_is_that_of_apples_sketch(kind):
     assert protocol.estimate(reports).value == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("users", [40, 5000], ids=["empty cohorts", "uneven cohorts"])
+def test_rappor_divides_by_each_cohorts_size(users):
+    protocol = RAPPOR(21)
+    messages = protocol.randomize(np.arange(users) % 21, rng=0).messages.copy()
+    messages[: users // 4] = [3, 0xF0F0]
+    estimate = protocol.estimate(rl.Reports(np.arange(users), messages))
+    assert estimate.value == pytest.approx(plain_deployed.rappor_estimate(protocol, messages))
+    assert math.isinf(estimate.error_bound("linf")) == (users == 40)
+
+
+def test_rappors_forgers_do_better_in_several_cohorts_than_in_one():
+    protocol, values = RAPPOR(21, 6.0), np.arange(40_000) % 20
+
+    def in_one_cohort(view):
+        message = protocol.furthest_message(np.eye(21)[20])
+        return rl.Forgery(view.users, message.repeat(len(view.users), axis=0))
+
+    options = {"corrupt": 0.2, "adversary": "oblivious", "seed": 0}
+    crowded = rl.play(protocol, values, in_one_cohort, **options).estimate
+    spread = rl.play(protocol, values, "oblivious", promote=[20], **options).estimate
+    # A set bit counts as 1.1, and the item's two weigh about 1/2 each. One cohort is 1/64 of all.
+    assert crowded.value[20] < 0.06 < 0.2 < spread.value[20]
+    assert spread.lower[20] < 0
+
+
+@pytest.mark.parametrize("corrupt", [0, 600])
+def test_rappors_certificate_is_finite_and_covers_with_uneven_cohorts(corrupt):
+    case = replace(BY_NAME["rappor"], make=partial(RAPPOR, bits=8, cohorts=8))
+    setting = Setting(n=6000, epsilon=6.0, corrupt=corrupt)
+    assert case.make(9, 6.0).certificate("linf", Threat(6000, corrupt, True, 0.05, 6000)) < 1.5
+    attacks = {name: checks.EVERY_ATTACK[name] for name in ("adaptive", "silence")}
+    checks.check_coverage(case, setting, games=10, attacks=attacks)
+
+
+def contribution(protocol, message):
+    return protocol.contributions(protocol.tally(np.arange(1), np.array([message])))
+
+
 @pytest.mark.parametrize("case", DEPLOYED, ids=str)
 def test_no_message_pushes_further_than_the_attacks(case):
     protocol, rng = case.make(9, 1.0), np.random.default_rng(0)
-    every = [protocol.estimate(rl.Reports([0], [y])).value for y in case.law(protocol, 0, 0)]
+    every = [contribution(protocol, y) for y in case.law(protocol, 0, 0)]
     for direction in rng.normal(size=(5, 9)):
         reach = protocol.reach(direction, np.arange(9), np.arange(9))
         assert reach.forged[0] == pytest.approx(np.max(every @ direction), abs=1e-4)
@@ -56,7 +95,7 @@ def test_no_message_pushes_further_than_the_attacks(case):
 def test_the_bounds_on_one_report_hold_for_its_exact_law(case):
     protocol = case.make(9, 3.0)
     messages = list(case.law(protocol, 0, 0))
-    every = np.array([protocol.estimate(rl.Reports([0], [y])).value for y in messages])
+    every = np.array([contribution(protocol, y) for y in messages])
     bounds = protocol.contribution_bounds(Threat(1, 0, False, 1e-6, 1))
     assert bounds.lowest - 1e-9 <= every.min()
     assert every.max() <= bounds.highest + 1e-9

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 from plain import aes
+from scipy import stats
 
 
 @cache
@@ -109,7 +110,24 @@ def rappor_variance(cohorts, bits):
         ones = if_not + (if_set - if_not) * filters
         noise = np.einsum("xjb,yjb->xy", ones * (1 - ones), weights**2) / (if_set - if_not) ** 2
         means = np.einsum("xjb,yjb->xyj", filters, weights)
-        each = noise / cohorts + means.var(axis=2)
-        return np.bincount(values, minlength=d) @ each / len(values)
+        shares = np.bincount(values, minlength=d) / len(values)
+        # Dividing by its size takes each cohort's own mean out, and costs E[1/size] over 1/E[size].
+        centred = means - np.einsum("x,xyj->yj", shares, means)
+        sizes = np.arange(1, len(values) + 1)
+        uneven = stats.binom.pmf(sizes, len(values), 1 / cohorts) @ (len(values) / cohorts / sizes)
+        each = uneven * (noise / cohorts + np.mean(centred**2, axis=2)) - centred.mean(axis=2) ** 2
+        return shares @ each
 
     return variance
+
+
+def rappor_estimate(protocol, messages):
+    """Least squares on the share of each bit in each cohort that has a report."""
+    if_set, if_not = rappor_chances(protocol.epsilon)
+    rows, shares = [], []
+    for j in set(messages[:, 0].tolist()):
+        words = messages[messages[:, 0] == j, 1]
+        for bit in range(protocol.bits):
+            rows.append([bit in bloom(j, x, protocol.bits) for x in protocol.labels])
+            shares.append((np.mean(words >> bit & 1) - if_not) / (if_set - if_not))
+    return np.linalg.lstsq(np.array(rows, float), shares, rcond=None)[0]

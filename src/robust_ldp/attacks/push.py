@@ -93,7 +93,9 @@ class _UsersInView(Pushers[_UsersPush]):
 def push(view: FullView, goal: Harm) -> Forgery:
     best = best_push(_UsersInView(view), goal)
     shape = (len(best.chosen), *view.linear.message_format.shape)
-    return Forgery(view.users[best.chosen], np.broadcast_to(best.messages, shape))
+    alike, honest = np.broadcast_to(best.messages, shape), view.population - len(best.chosen)
+    messages = view.linear.spread_forgeries(best.direction, alike, honest)
+    return Forgery(view.users[best.chosen], messages)
 
 
 def best_placed(view: FullView, direction: Floats) -> Ints:

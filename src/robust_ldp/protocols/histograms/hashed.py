@@ -38,6 +38,20 @@ class Contribution:
     lowest: float
     length: Mapping[str, float]
 
+    def noise(self, norm: str, items: int, reports: float, threat: Threat) -> float:
+        """How far the sum of this many honest reports strays from its mean."""
+        d, n = items, reports
+        width, surprise = self.highest - self.lowest, threat.split(2 * d).surprise
+        noise = min(
+            tails.bernstein(n * self.variance, width, surprise), tails.hoeffding(n, width, surprise)
+        )
+        if norm == "linf":
+            return noise
+        spread = math.pow(d, 1 / NORMS[norm])  # the length of a vector of ones
+        mean = tails.mean_norm(norm, d, n * d * self.variance, width)
+        along = n * self.along * (d if norm == "l1" else 1)
+        return min(spread * noise, tails.klein_rio(mean, along, spread * width, threat.surprise))
+
 
 class FixedHashes(ShareEstimator):
     @abstractmethod
@@ -45,19 +59,10 @@ class FixedHashes(ShareEstimator):
         """They may fail, over the draw of the hashes, with the threat's chance of failure."""
 
     def certificate(self, norm: str, threat: Threat) -> float:
-        half, d, n = threat.split(2), self.size, threat.users
+        half, n = threat.split(2), threat.users
         one = self.contribution_bounds(half)
-        width, surprise = one.highest - one.lowest, half.split(2 * d).surprise
-        noise = min(
-            tails.bernstein(n * one.variance, width, surprise), tails.hoeffding(n, width, surprise)
-        )
-        push = max(one.highest, 1 - one.lowest)
-        if norm != "linf":
-            spread = math.pow(d, 1 / NORMS[norm])  # the length of a vector of ones
-            mean = tails.mean_norm(norm, d, n * d * one.variance, width)
-            along = n * one.along * (d if norm == "l1" else 1)
-            noise = min(spread * noise, tails.klein_rio(mean, along, spread * width, half.surprise))
-            push = one.length[norm] + 1
+        noise = one.noise(norm, self.size, n, half)
+        push = max(one.highest, 1 - one.lowest) if norm == "linf" else one.length[norm] + 1
         return tails.outward((noise + threat.corrupt * push) / n + one.bias[norm])
 
     def gain_certificate(self, items: int, threat: Threat) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from ..._checks import InputError, finite, privacy_loss, whole
 from ..._threads import spans
 from ..._types import Array, Floats, Ints
+from ...bounds import tails
 from ...coins.private import Chance, PrivateCoins, odds_limit
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
@@ -33,9 +34,10 @@ class RAPPOR(OnDomain[Estimate], FixedHashes):
     it is set, and `p` if not. The defaults are those of Google's library. `epsilon` is that of one
     report. Give it in place of `f`, and `f` is set to suit; once that is 0, `q` rises.
 
-    A message is the cohort, and then the bits in words of 16. The estimate is the least-squares fit
-    of all items to the cohorts' bit counts. Google's decoder first drops items by the Lasso, which
-    is not linear. A device here keeps no permanent response, so each report spends ε again.
+    A message is the cohort, and then the bits in words of 16. As in Google's decoder, each cohort's
+    bit counts are divided by its size, and the items are fitted to those by least squares. Google's
+    also constrains the fit, and uses the Lasso above 0.8 × `bits` × `cohorts` items; ours does
+    neither. A device here keeps no permanent response, so each report spends ε again.
     """
 
     name = "rappor"
@@ -165,10 +167,45 @@ class RAPPOR(OnDomain[Estimate], FixedHashes):
             sums[:, -1] += np.bincount(cohorts, minlength=self.cohorts)
         return Tally(sums.ravel(), len(users))
 
-    def contributions(self, tally: Tally) -> Floats:
+    def _counts(self, tally: Tally) -> tuple[Floats, Ints]:
+        """The debiased counts, as [cohort, bit], and the cohorts' sizes."""
         sums, (zero, one) = tally.sums.reshape(self.cohorts, -1), self._debiased
-        counts = sums[:, :-1] * (one - zero) + sums[:, -1:] * zero
-        return np.asarray(self._weights.reshape(self.size, -1) @ counts.ravel())
+        return sums[:, :-1] * (one - zero) + sums[:, -1:] * zero, sums[:, -1]
+
+    def point_estimate(self, tally: Tally) -> Floats:
+        counts, sizes = self._counts(tally)
+        shares = (counts[sizes > 0] / sizes[sizes > 0, None]).ravel()
+        if sizes.all():
+            return np.asarray(self._weights.reshape(self.size, -1) @ shares / self.cohorts)
+        filters = self._filters[:, sizes > 0].reshape(self.size, -1)
+        return np.asarray(np.linalg.lstsq(filters.T, shares, rcond=1e-10)[0], np.float64)
+
+    def contributions(self, tally: Tally) -> Floats:
+        """What the reports would add if all cohorts were of one size. Attacks aim by it."""
+        return np.asarray(self._weights.reshape(self.size, -1) @ self._counts(tally)[0].ravel())
+
+    def certificate(self, norm: str, threat: Threat) -> float:
+        """docs/deployed.md derives it. Nothing is proved if a cohort may have no honest report."""
+        n, m, k, d, one = threat.users, threat.corrupt, self.cohorts, self.size, self._bounds
+        third, usual = threat.split(3), max(n - m, 0) / k
+        # The honest reports if every cohort had as few as the smallest one may.
+        fewest = k * (usual - math.sqrt(2 * usual * third.split(k).surprise))
+        if fewest <= 0:
+            return math.inf
+        power = 1 / NORMS[norm]
+        swap = math.pow(d, power) * 2 * self._item_range
+        sampling = tails.hoeffding(n, swap, third.split(2 * d).surprise)
+        noise = (one.noise(norm, d, fewest, third) + sampling) / fewest
+        apart = one.highest - one.lowest if norm == "linf" else 2 * one.length[norm]
+        push = m * apart / (fewest + m) + m * math.pow(2, power) / n
+        return tails.outward(noise + push + one.bias[norm])
+
+    @cached_property
+    def _item_range(self) -> float:
+        """The most that a report's mean differs between two items, in any entry and cohort."""
+        ranked = np.sort(self._weights, axis=2)
+        highest, lowest = ranked[..., -self.hashes :].clip(0), ranked[..., : self.hashes]
+        return float((highest - lowest.clip(None, 0)).sum(axis=2).max())
 
     def contribution_bounds(self, threat: Threat) -> Contribution:
         return self._bounds
@@ -201,9 +238,30 @@ class RAPPOR(OnDomain[Estimate], FixedHashes):
 
     def furthest_message(self, weights: Floats) -> Array:
         """As for a `HistogramProtocol`. It is exact: the best cohort, with every bit that helps."""
+        messages, pushes = self._furthest_by_cohort(weights)
+        return np.asarray(messages[np.argmax(pushes, keepdims=True)])
+
+    def _furthest_by_cohort(self, weights: Floats) -> tuple[Array, Floats]:
         (zero, one), gains = self._debiased, np.tensordot(weights, self._weights, 1)
-        cohort = np.argmax(np.maximum(gains * zero, gains * one).sum(axis=1), keepdims=True)
-        return hashed.as_messages(cohort, gains[cohort] > 0).astype(self.message_format.dtype)
+        messages = hashed.as_messages(np.arange(self.cohorts), gains > 0)
+        pushes = np.maximum(gains * zero, gains * one).sum(axis=1)
+        return messages.astype(self.message_format.dtype), pushes
+
+    def spread_forgeries(self, direction: Floats, messages: Array, honest: int) -> Array:
+        """Forgers in one cohort dilute each other, so they fill the best ones to equal returns.
+
+        m of them, beside h honest reports, move the estimate by the cohort's push times m/(h + m).
+        The sum of those is largest if each cohort that they join has a size of c·√push.
+        """
+        furthest, pushes = self._furthest_by_cohort(direction)
+        order, count, usual = np.argsort(-pushes), len(messages), honest / self.cohorts
+        roots = np.sqrt(pushes[order])
+        if not (count and roots[0]):
+            return messages
+        # Filling too few cohorts, or too many, both give a higher c than the right one.
+        level = np.min((count + usual * np.arange(1, self.cohorts + 1)) / np.cumsum(roots))
+        ends = np.cumsum(np.maximum(level * roots - usual, 0))
+        return np.asarray(furthest[order[np.searchsorted(ends, np.arange(count) + 0.5)]])
 
     def reach(self, direction: Floats, data: Array, users: Ints) -> Reach:
         message = self.furthest_message(self._prefer_rare(direction, data))

@@ -73,6 +73,10 @@ class Linear(Protocol[Result]):
     def reach(self, direction: Floats, data: Array, users: Ints) -> Reach:
         """What each user could do along `direction`."""
 
+    def spread_forgeries(self, direction: Floats, messages: Array, honest: int) -> Array:
+        """What to send in place of these furthest messages, if alike ones weaken each other."""
+        return messages
+
 
 class PublicLinear(Linear[Result], PublicCoinProtocol[Result]):
     """A linear protocol with public coins. An attack on its twin needs one thing more."""
