@@ -7,6 +7,10 @@ import pytest
 
 import robust_ldp as rl
 from robust_ldp.tables import json_text, records
+from robust_ldp.tables.blocks import CELLS as CHOSEN
+from robust_ldp.tables.columns import Query
+from robust_ldp.tables.numbers import Notation
+from robust_ldp.tables.table import Notes
 
 ROWS = [{"city": 'Os"lo\u2028', "n": 1.25}, {"city": "Lima 🐈", "n": -3e-30}]
 CELLS = [('Os"lo\u2028', "1.25"), ("Lima 🐈", "-3e-30")]
@@ -24,10 +28,11 @@ SHAPES = {
 }
 
 
-def read(text, size=10**6, notices=None, wanted=()):
+def read(text, size=10**6, notices=None, wanted=("city", "n")):
     blocks = (text[at : at + size] for at in range(0, len(text), size))
-    frames = records.json_blocks(blocks, "a.json", [] if notices is None else notices, wanted)
-    return pl.concat(frames, how="diagonal")
+    notes = Notes([] if notices is None else notices)
+    table = records.table_of(blocks, "a.json", Query("mixed", wanted), notes, Notation(None))
+    return pl.concat(table.blocks).select(CHOSEN)
 
 
 @pytest.mark.parametrize("size", [1, 7, 10**6])
@@ -41,14 +46,15 @@ def test_a_wrapper_is_named_and_a_lone_record_is_not_taken_for_one():
     read(SHAPES["wrapped"], notices=(notices := []))
     assert notices == ["Read the records under 'data' in a.json."]
     lone = '{"city": "Oslo", "visits": [{"day": 1}, {"day": 2}]}'
-    assert read(lone, wanted=["City"])["city"].to_list() == ["Oslo"]
-    assert read(f"{lone}\n{lone}")["city"].to_list() == ["Oslo", "Oslo"]
+    assert read(lone, wanted=["City"]).rows() == [("Oslo",)]
+    assert read(f"{lone}\n{lone}", wanted=["city"]).rows() == [("Oslo",), ("Oslo",)]
 
 
 def test_rows_keep_the_numbers_of_their_lines_and_keys_may_come_late(monkeypatch):
     monkeypatch.setattr(records, "_BATCH_CELLS", 6)
-    found = read('\n{"a": 1}\n\n{"a": 2}\n{"b": true}\n')
-    assert found.rows() == [(None, None), ("1", None), (None, None), ("2", None), (None, "true")]
+    text = '\n{"a": 1}\n\n{"a": 2}\n{"b": true}\n'
+    assert read(text, wanted=["a"]).rows() == [(None,), ("1",), (None,), ("2",), (None,)]
+    assert read(text, wanted=["b", "a"]).rows()[-1] == ("true", None)
 
 
 @pytest.mark.parametrize("size", [1, 10**6])
@@ -69,7 +75,7 @@ def test_rows_keep_the_numbers_of_their_lines_and_keys_may_come_late(monkeypatch
 )
 def test_an_error_names_the_line_at_fault(text, cause, size):
     with pytest.raises(rl.InputError, match=cause):
-        read(text, size)
+        read(text, size, wanted=[])
 
 
 def test_only_a_record_is_limited_in_length(monkeypatch):
@@ -79,4 +85,4 @@ def test_only_a_record_is_limited_in_length(monkeypatch):
     long = json.dumps({"a": "x" * 999})
     for text in (long, f"[{long}]", '{"a": 1}\n' + long):
         with pytest.raises(rl.InputError, match="over the limit of 200"):
-            read(text, 50)
+            read(text, 50, wanted=["a"])

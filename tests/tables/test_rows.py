@@ -244,7 +244,7 @@ def test_a_style_holds_for_the_whole_of_a_long_file(save, monkeypatch):
 @pytest.mark.parametrize(
     ("content", "count", "notice"),
     [
-        ("x;n\n1,234;1\n", None, "comma in column 'x' of data.csv to start decimals"),
+        ("x,n\n1.234,1\n", None, "point in column 'x' of data.csv to start decimals"),
         ("x;n\n1;1.234\n", "n", "point in column 'n' of data.csv to group thousands"),
     ],
 )

@@ -11,10 +11,11 @@ from .._checks import InputError
 from ..tasks.shared.population import check_numbers, check_users
 from ..tasks.surveys.questionnaire import Part
 from .blocks import BLOCK_CELLS, CALLED_TOTAL, PLACE, recut
-from .cells import Column
+from .cells import Column, numbers_of
 from .columns import Query
 from .read import read_tables
 from .table import Notes, NoUsersError, Rows, Seen, Table
+from .totals import tell_of_kept, without_totals
 
 
 def read_answers(
@@ -23,6 +24,7 @@ def read_answers(
     count_column: str | None,
     *,
     encoding: str | None = None,
+    decimal: str | None = None,
     notices: list[str],
 ) -> Iterator[Rows]:
     """As `read_rows`. The values are a frame with each question's name, and null for no value."""
@@ -36,9 +38,8 @@ def read_answers(
                 empty[cells.name] += int(rows.users.filter(cells.alias("cell").is_null()).sum())
             yield rows
 
-    yield from read_tables(
-        paths, Query("mixed", columns, count_column), encoding, notices, users_of
-    )
+    query = Query("mixed", columns, count_column, decimal=decimal)
+    yield from read_tables(paths, query, encoding, notices, users_of)
     notices += [
         f"{name!r} is empty for {count:,} of the users. If asked it, they send a random message, "
         "which pulls a share of yes toward a half, and spreads a number over its range."
@@ -62,26 +63,38 @@ def whole_table(blocks: Iterator[Rows]) -> tuple[pl.DataFrame, pl.Series]:
 def _users_of(table: Table, parts: Sequence[Part], query: Query, notes: Notes) -> Iterator[Rows]:
     columns = {name: Column(table, i, notes) for i, name in enumerate(query.columns)}
     counts = Column(table, len(columns), notes, whole=True) if query.count_column else None
+
+    def counted(block: pl.DataFrame, counts: Column) -> pl.DataFrame:
+        users = counts.counts(block)
+        notes.count_empty([counts.name], users.null_count())
+        return block.with_columns(users).filter(users.is_not_null())
+
+    # What a total adds up is read first, since its other cells need not be values.
+    blocks = recut(table.blocks, max(BLOCK_CELLS // len(table.names), 1))
+    if counts:
+        added_up = [counts]
+        blocks = (counted(block, counts) for block in blocks)
+    else:
+        worded = {part.name for part in parts if not part.columns and part.task.reads != "numbers"}
+        added_up = [column for name, column in columns.items() if name not in worded]
+    if added_up and not counts:
+        blocks = (numbers_of(added_up, block) for block in blocks)
+    if summed := [column.key for column in added_up]:
+        blocks = without_totals(blocks, summed, table.source, notes)
+
     found, called_total = False, Seen()
-    for block in recut(table.blocks, max(BLOCK_CELLS // len(table.names), 1)):
-        users = counts.counts(block) if counts else pl.repeat(1, len(block), eager=True)
-        if counts:
-            notes.count_empty([counts.name], users.null_count())
-            block, users = block.filter(users.is_not_null()), users.drop_nulls()
+    for block in blocks:
         if block.is_empty():
             continue
         found = True
         called_total.add(block[PLACE].filter(block[CALLED_TOTAL]))
+        users = block[counts.key] if counts else pl.repeat(1, len(block), eager=True)
         rows = Rows(block, users.cast(pl.Int64), block[PLACE], table.source, table.names[0])
         values = [_values(part, columns, block, rows).alias(part.name) for part in parts]
         yield replace(rows, values=pl.DataFrame(values))
     if not found:
         raise NoUsersError.of(table.source)
-    if called_total.count == 1:
-        notes.say(
-            f"Kept {called_total} of {table.source}, despite a word such as Total. If that is a "
-            "total, remove it."
-        )
+    tell_of_kept(called_total, summed, table.source, notes)
 
 
 def _values(part: Part, columns: dict[str, Column], block: pl.DataFrame, rows: Rows) -> pl.Series:

@@ -1,6 +1,8 @@
 """Rows in blocks, so that a file of any length is read in bounded memory.
 
-A block is a frame. Its cells are in the columns "0", "1" and so on. The others describe the row.
+A block is a frame. A grid's block has each row's cells as one list, since Polars spends time on
+every column of a frame. Chosen cells are in the columns "0", "1" and so on. The others describe the
+row.
 """
 
 import itertools
@@ -12,6 +14,7 @@ BLOCK_CELLS = 500_000
 _BLOCK_BYTES = 1 << 24
 
 CELLS = pl.col("^[0-9]+$")
+ROW = "row"
 PLACE = "place"  # the row's number in its file
 WIDTH = "width"  # how many cells the row has in delimited text, empty ones included
 CALLED_TOTAL = "called_total"
@@ -30,6 +33,26 @@ def trimmed(cells: pl.Expr) -> pl.Expr:
     """Text without the spaces around it, and null where nothing is left."""
     stripped = cells.str.strip_chars().str.strip_chars("\ufeff\u200b").str.strip_chars()
     return stripped.replace("", None)
+
+
+def cell(place: int) -> pl.Expr:
+    return pl.col(ROW).list.get(place, null_on_oob=True)
+
+
+def trimmed_row() -> pl.Expr:
+    return pl.col(ROW).list.eval(trimmed(pl.element()))
+
+
+def fullness() -> pl.Expr:
+    """How many cells of a row hold something."""
+    return trimmed_row().list.drop_nulls().list.len()
+
+
+def as_rows(columns: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Frames of a grid that is held by column."""
+    if columns.width:
+        for part in columns.iter_slices(max(4 * BLOCK_CELLS // columns.width, 1)):
+            yield part.select(pl.concat_list(pl.all()).alias(ROW))
 
 
 def recut(blocks: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
@@ -66,4 +89,6 @@ def _take(blocks: Iterator[pl.DataFrame], rows: int) -> tuple[pl.DataFrame, list
 
 def _text_bytes(block: pl.DataFrame) -> pl.Series:
     sizes = pl.col(pl.String).str.len_bytes()
+    if ROW in block.columns:
+        sizes = pl.col(ROW).list.eval(pl.element().str.len_bytes().fill_null(0) + 1).list.sum()
     return block.select(pl.sum_horizontal(pl.col(PLACE) * 0, sizes)).to_series()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from .._checks import InputError
-from .blocks import CELLS, PLACE, WIDTH, trimmed
+from .blocks import PLACE, ROW, WIDTH, cell, trimmed, trimmed_row
 from .header import FOOTER, Row, is_data, is_value
 from .table import Notes, Seen
 
@@ -15,17 +15,16 @@ _JOINT = "\0"  # joins a row's cells into one text; no text file holds it
 
 @dataclass(frozen=True)
 class Heading:
-    """What stands above the users. `rows` are the titles, the names and any further header."""
+    """What stands above the users: any `titles`, and the `names` with any `further` rows."""
 
     names: Row
-    rows: Sequence[Row]
+    titles: Sequence[Row] = ()
+    further: Sequence[Row] = ()
+    is_in_file: bool = True
 
-
-def padded(blocks: Iterable[pl.DataFrame], width: int) -> Iterator[pl.DataFrame]:
-    """Blocks with at least `width` columns of cells."""
-    for block in blocks:
-        lacking = range(block.select(CELLS).width, width)
-        yield block.with_columns(pl.lit(None, pl.String).alias(str(i)) for i in lacking)
+    @property
+    def rows(self) -> list[Row]:
+        return [*self.titles, self.names, *self.further] if self.is_in_file else []
 
 
 def without_blanks_at_the_end(
@@ -34,7 +33,8 @@ def without_blanks_at_the_end(
     """In a lone column a blank row is an empty cell, unless only blank rows follow it."""
     blanks = 0
     for block in blocks:
-        is_filled = block.select(pl.any_horizontal(CELLS.is_not_null())).to_series()
+        is_there = pl.col(ROW).list.join("") != "" if WIDTH in block else cell(0).is_not_null()
+        is_filled = block.select(is_there).to_series()
         if is_filled.any():
             end = is_filled.arg_true()[-1] + 1
             notes.count_empty(names, blanks)
@@ -46,7 +46,7 @@ def without_blanks_at_the_end(
 def without_decoration(
     blocks: Iterable[pl.DataFrame],
     heading: Heading,
-    key: str,
+    key: int,
     is_lone: bool,
     source: str,
     notes: Notes,
@@ -60,19 +60,20 @@ def without_decoration(
     # Names such as 0 and 1, or a lone y, could as well be a user's values.
     could_be_value = is_value if is_lone else is_data
     known = [row for row in heading.rows if not all(could_be_value(c) for c in row if c)]
-    lines = [_JOINT.join(cell or "" for cell in row).rstrip(_JOINT) for row in known]
-    cells = {cell for row in known for cell in row if cell}
-    spellings = [f(cell) for cell in cells for f in (str, str.lower, str.upper, str.title)]
-    cell, line = pl.col("key"), pl.col("line")
-    is_suspect = cell.is_null() | cell.is_in(spellings) | cell.str.starts_with("(")
-    joined = pl.concat_str(trimmed(CELLS).fill_null(""), separator=_JOINT)
+    lines = [_JOINT.join(text or "" for text in row).rstrip(_JOINT) for row in known]
+    texts = {text for row in known for text in row if text}
+    spellings = {f(text) for text in texts for f in (str, str.lower, str.upper, str.title)}
+    first, line = pl.col("key"), pl.col("line")
+    is_known = first.is_in(pl.Series(list(spellings), dtype=pl.String).implode())
+    is_suspect = first.is_null() | is_known | first.str.starts_with("(")
+    joined = pl.col(ROW).list.eval(trimmed(pl.element()).fill_null("")).list.join(_JOINT)
     if is_lone:  # here a label may well be the header in another case
         is_repeat = line.is_in(lines)
     else:
         is_repeat = line.str.to_lowercase().is_in([text.lower() for text in lines])
     repeats, footers = Seen(), Seen()
     for block in blocks:
-        keys = block.select(key=trimmed(pl.col(key)))
+        keys = block.select(key=trimmed(cell(key)))
         suspects = block.filter(keys.select(is_suspect).to_series())
         if len(suspects):
             is_user = pl.col(WIDTH) > 1 if keeps_empty and WIDTH in block.columns else False
@@ -111,7 +112,7 @@ def _refuse_reordered(suspects: pl.DataFrame, names: Row, source: str) -> None:
 def without_overlong(
     blocks: Iterable[pl.DataFrame],
     head: pl.DataFrame,
-    names: Row,
+    heading: Heading,
     header_width: int,
     source: str,
     notes: Notes,
@@ -120,23 +121,32 @@ def without_overlong(
 
     An empty one may be a stray separator instead. It is taken so if all rows of `head` have it,
     or if they show that the last column is always filled and so cannot have been pushed out.
+    An empty cell of the header is a column if a further header row or all of `head` fill it.
     """
-    last = max(i for i, name in enumerate(names) if name is not None)
-    widths = head.filter(pl.col(WIDTH) > 1)[WIDTH].to_list()
-    usual_width = max(header_width, min(widths, default=0))
-    last_may_be_empty = head.filter(pl.col(WIDTH) > last)[str(last)].has_nulls()
+    head = head.filter(pl.col(WIDTH) > 1).with_columns(trimmed_row())
+    header = [heading.names, *heading.further]
+    last = max(i for row in header for i, name in enumerate(row) if name is not None)
+    filled = head.filter(pl.col(ROW).list.drop_nulls().list.len() > 0)
+    unnamed = filled[ROW].list.slice(last + 1, max(header_width - last - 1, 0)).to_list()
+    last += max(
+        (i for i, cells in enumerate(zip(*unnamed, strict=False), 1) if all(cells)), default=0
+    )
+    usual_width = max(header_width, min(head[WIDTH].to_list(), default=0))
+    last_may_be_empty = len(head.filter(pl.col(WIDTH) > last, cell(last).is_null())) > 0
     strays = Seen()
     for block in blocks:
         long = block.filter(pl.col(WIDTH) > last + 1)
         if len(long):
-            beyond = pl.col(long.select(CELLS).columns[last + 1 :])
-            is_wrong = pl.any_horizontal(trimmed(beyond).is_not_null())
+            is_wrong = trimmed(pl.col(ROW).list.slice(last + 1).list.join("")).is_not_null()
             if last_may_be_empty:
                 is_wrong |= pl.col(WIDTH) > usual_width
             if len(wrong := long.filter(is_wrong)):
+                fault = "more cells than the header. Quote"
+                if wrong[0, WIDTH] <= header_width:
+                    fault = "a cell under an empty one of the header. Name that column, or quote"
                 raise InputError(
-                    f"row {wrong[0, PLACE]:,} of {source} has more cells than the header. "
-                    "Quote any value that holds the separator."
+                    f"row {wrong[0, PLACE]:,} of {source} has {fault} any value that holds the "
+                    "separator."
                 )
             strays.add(long.filter(pl.col(WIDTH) > header_width)[PLACE])
         yield block

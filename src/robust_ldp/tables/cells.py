@@ -7,7 +7,7 @@ import polars as pl
 from .._checks import InputError
 from .blocks import PLACE, trimmed
 from .numbers import MISSING, NumberStyle
-from .records import NESTED
+from .records import NESTED, holds_records
 from .table import Notes, Table
 from .workbook_sheet import UNKNOWN
 
@@ -42,7 +42,7 @@ class Column:
         self._source = table.source
         self._notes = notes
         self._whole = whole
-        self._style = NumberStyle(table.usual_point, whole)
+        self._style = NumberStyle(table.notation, whole)
 
     def labels(self, block: pl.DataFrame) -> pl.Series:
         text = self._text(block)
@@ -75,7 +75,8 @@ class Column:
                 text = text.set(text.str.to_lowercase().is_in(MISSING), None)
             numbers, present = self._parsed(block, text), text.is_not_null()
         wrong = present & ~numbers.is_finite().fill_null(False)
-        self._refuse(block, wrong, "It must be a finite number written like the others, or empty.")
+        style = "as --decimal says" if self._style.notation.given else "like the others"
+        self._refuse(block, wrong, f"It must be a finite number written {style}, or empty.")
         return numbers.alias(self.key)
 
     def counts(self, block: pl.DataFrame) -> pl.Series:
@@ -90,7 +91,11 @@ class Column:
     def _parsed(self, block: pl.DataFrame, text: pl.Series) -> pl.Series:
         was_open = self._style.point is None
         reading = self._style.read(text)
-        rule = "That mark could start decimals or group thousands. Write it without grouping."
+        if self._style.point == "," and self._style.notation.stores_numbers:
+            way_out = "Write the column as numbers, and none of it as text."
+        else:
+            way_out = "Pass --decimal point or --decimal comma, or write it without grouping."
+        rule = f"That mark could start decimals or group thousands. {way_out}"
         self._refuse(block, reading.unclear, "A count is a whole number. " * self._whole + rule)
         if was_open and self._style.assumed:
             meaning = "to group thousands" if self._whole else "to start decimals"
@@ -104,7 +109,10 @@ class Column:
             text = (cells.fill_nan(None) if cells.dtype.is_float() else cells).cast(pl.String)
         except pl.exceptions.PolarsError:
             text = pl.Series([NESTED])
-        if cells.dtype.is_nested() or (text == NESTED).any():
+        nested = text.filter(text.str.starts_with(NESTED))
+        if len(nested) and (inside := nested[0].removeprefix(NESTED)):
+            raise holds_records(self.name, self._source, inside)
+        if cells.dtype.is_nested() or len(nested):
             raise InputError(f"column {self.name!r} holds neither text nor numbers. Pick another.")
         unknown = text.filter(text.str.starts_with(UNKNOWN))
         if len(unknown):

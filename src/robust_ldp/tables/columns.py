@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .._checks import InputError
 from .._text import printable, same_name
 from ..tasks.shared.task import Cells
+from .numbers import decimal_mark
 
 _LISTED_NAMES = 12
 _LONGEST_NAME = 1000
@@ -20,8 +21,10 @@ class Query:
     count_column: str | None = None
     no_header: bool = False
     is_list: bool = False
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
+        decimal_mark(self.decimal)
         if self.no_header and self.names:
             raise InputError("with --no-header, columns have no names. Leave one of the two out.")
         if len(self.columns) > 1 and self.kind not in ("numbers", "mixed"):
@@ -35,7 +38,7 @@ class Query:
 
     @property
     def has_numbers(self) -> bool:
-        return self.kind == "numbers" or self.count_column is not None
+        return self.kind in ("numbers", "mixed") or self.count_column is not None
 
     def pick(self, names: Sequence[str | None], source: str) -> list[int]:
         """The places of the columns of values, and then that of any column of counts."""

@@ -13,8 +13,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import InputError
-from .._types import Ints
-from .blocks import BLOCK_CELLS, WIDTH
+from .blocks import ROW, WIDTH
 from .separators import MAX_ROW_CELLS, START_CHARACTERS, find_separator
 
 MAX_ROW_CHARACTERS = 1 << 24
@@ -45,9 +44,11 @@ def split(
             separator = find_separator("".join(start), wanted, suffix)
     pieces = itertools.chain(start, pieces)
     if separator is None:
-        return None, _lone_values(pieces)
+        return None, (
+            cells.select(pl.concat_list("0").alias(ROW)) for cells in _lone_values(pieces)
+        )
     records = _whole_records(pieces, separator, name)
-    return separator, (frame for text in records for frame in _frames(text, separator, name))
+    return separator, (_frame(text, separator, name) for text in records)
 
 
 def _whole_lines(texts: Iterable[str], name: str) -> Iterator[str]:
@@ -150,30 +151,28 @@ def _repaired(records: str, cell_pattern: str, spaces: str) -> str:
     return str(cells.select((quoted + ending).str.join("")).item())
 
 
-def _frames(records: str, separator: str, name: str) -> Iterator[pl.DataFrame]:
-    """The cells of records that follow RFC 4180, in frames of bounded size."""
-    data = records.encode()
-    ends, widths = _measure(data, separator)
-    width = max(int(widths.max()), 2)  # with one column, Polars would pass over blank lines
-    if width > MAX_ROW_CELLS:
+def _frame(records: str, separator: str, name: str) -> pl.DataFrame:
+    """The cells of records that follow RFC 4180."""
+    ending = "\n"
+    if '"' in records:
+        records, separator, ending = _unquoted(records, separator), "\0", "\r"
+    rows = pl.Series([records[:-1]]).str.split(ending)[0].str.split(separator)
+    widths = rows.list.len()
+    if (widths > MAX_ROW_CELLS).any():
         raise InputError(
             f"{name} has a row of over {MAX_ROW_CELLS:,} cells. Put each user on a line, and save "
             "only the columns needed."
         )
-    names = separator.join(f'"{i}"' for i in range(width)).encode() + b"\n"
-    step = max(4 * BLOCK_CELLS // width, 1)
-    for first in range(0, len(ends), step):
-        start, end = ends[first - 1] if first else 0, ends[first : first + step][-1]
-        frame = pl.read_csv(names + data[start:end], separator=separator, infer_schema=False)
-        yield frame.with_columns(pl.Series(WIDTH, widths[first : first + step]))
+    return pl.DataFrame({ROW: rows, WIDTH: widths})
 
 
-def _measure(data: bytes, separator: str) -> tuple[Ints, Ints]:
-    """Where each record ends, and how many cells it has. Polars does not tell the latter."""
-    codes = np.frombuffer(data, np.uint8)
-    ends_cell = (codes == ord(separator)) | (codes == ord("\n"))
-    if b'"' in data:
-        ends_cell &= ~np.logical_xor.accumulate(codes == ord('"'))
-    cell_ends = np.flatnonzero(ends_cell)
-    last_cells = np.flatnonzero(codes[cell_ends] == ord("\n"))
-    return cell_ends[last_cells] + 1, np.diff(last_cells, prepend=-1)
+def _unquoted(records: str, separator: str) -> str:
+    """With a zero between cells and a carriage return after each record. No cell holds either."""
+    codes = np.frombuffer(records.encode(), np.uint8).copy()
+    is_quote = codes == ord('"')
+    is_inside = np.logical_xor.accumulate(is_quote)
+    codes[(codes == ord(separator)) & ~is_inside] = 0
+    codes[(codes == ord("\n")) & ~is_inside] = ord("\r")
+    is_kept = ~is_quote
+    is_kept[1:] |= is_quote[:-1] & is_quote[1:] & is_inside[1:]  # the second of a doubled quote
+    return str(codes[is_kept].tobytes(), "utf-8")

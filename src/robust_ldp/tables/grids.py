@@ -7,11 +7,23 @@ from dataclasses import dataclass
 import polars as pl
 
 from .._checks import InputError
-from . import body, header
-from .blocks import BLOCK_CELLS, CELLS, PLACE, WIDTH, numbered, split_head, trimmed
+from . import body, header, layouts
+from .blocks import (
+    BLOCK_CELLS,
+    PLACE,
+    ROW,
+    WIDTH,
+    cell,
+    fullness,
+    numbered,
+    split_head,
+    trimmed,
+    trimmed_row,
+)
 from .columns import Query
+from .numbers import Notation
 from .table import Notes, NoUsersError, Seen, Table
-from .totals import called_total
+from .totals import any_called_total, called_total
 from .workbook_sheet import UNKNOWN
 
 
@@ -22,14 +34,16 @@ class Grid:
     source: str
     frames: Iterable[pl.DataFrame]
     is_table: bool
-    usual_point: str = "."
+    notation: Notation
 
 
 def first_rows(frames: Iterable[pl.DataFrame]) -> tuple[pl.DataFrame, Iterator[pl.DataFrame]]:
     """The head of a grid, from its first filled row on, and the blocks that follow it."""
     blocks = numbered(frames)
     for block in blocks:
-        is_filled = block.select(pl.any_horizontal(trimmed(CELLS).is_not_null())).to_series()
+        is_filled = block[:1].select(fullness() > 0).to_series()
+        if not is_filled[0]:
+            is_filled = block.select(fullness() > 0).to_series()
         if is_filled.any():
             start = block[is_filled.arg_true()[0] :]
             head, rest = split_head(itertools.chain([start], blocks), 2 * header.HEAD_ROWS)
@@ -39,9 +53,12 @@ def first_rows(frames: Iterable[pl.DataFrame]) -> tuple[pl.DataFrame, Iterator[p
 
 def cells_of(head: pl.DataFrame) -> list[header.Row]:
     """The trimmed cells of each row, up to the last column that holds any."""
-    rows = head.select(trimmed(CELLS)).rows()
-    width = max((i + 1 for row in rows for i, cell in enumerate(row) if cell), default=0)
-    return [row[:width] for row in rows]
+    rows = head.select(trimmed_row()).to_series().to_list()
+    for row in rows:
+        while row and row[-1] is None:
+            row.pop()
+    width = max(map(len, rows), default=0)
+    return [row + [None] * (width - len(row)) for row in rows]
 
 
 def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
@@ -52,24 +69,24 @@ def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
     rows, first_place = cells_of(head), head[0, PLACE]
     width = len(rows[0])
     is_lone = not any(any(row[:-1]) for row in rows)
-    blocks = body.padded(itertools.chain([head], rest), width)
+    blocks: Iterator[pl.DataFrame] = itertools.chain([head], rest)
 
     if is_lone and not query.names:
-        sample_rows = max(BLOCK_CELLS // head.select(CELLS).width, len(rows))
+        sample_rows = max(BLOCK_CELLS // len(head[0, ROW]), len(rows))
         sample, rest = split_head(blocks, sample_rows)
         blocks = itertools.chain([sample], rest)
-        column = sample.select(trimmed(pl.col(str(width - 1)))).to_series()
+        column = sample.select(trimmed(cell(width - 1))).to_series()
         top = _lone_header(column, first_place, grid, query, notes)
     else:
         top = header.named_row(rows, query.names) if query.names else None
         top = header.widest_row(rows) if top is None else top
 
     if top is None:
-        heading, end = body.Heading([*[None] * (width - 1), "value"], []), 0
+        heading, end = body.Heading([*[None] * (width - 1), "value"], is_in_file=False), 0
     else:
         end = top + 1 + header.further_rows(rows[top], rows[top + 1 :], query.names)
         # In a lone column, a title could come again as a value.
-        heading = body.Heading(rows[top], rows[top if is_lone else 0 : end])
+        heading = body.Heading(rows[top], [] if is_lone else rows[:top], rows[top + 1 : end])
         if top > 0 and (query.names or not is_lone):
             notes.say(f"Took row {first_place + top:,} of {source} as its header, under a title.")
         if end > top + 1:
@@ -86,17 +103,22 @@ def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
     names = [str(heading.names[i]) for i in picked]
 
     blocks = (block.filter(pl.col(PLACE) >= first_place + end) for block in blocks)
+    key, keeps_empty = picked[0], query.kind == "mixed"
     if is_lone:
         blocks = body.without_blanks_at_the_end(blocks, names, notes)
-    key, keeps_empty = str(picked[0]), query.kind == "mixed"
+    else:
+        layouts.refuse_spread(heading, rows[end:], picked, first_place + end, source)
+        blocks = layouts.one_table(blocks, heading, rows[end:], key, source, notes)
     blocks = body.without_decoration(blocks, heading, key, is_lone, source, notes, keeps_empty)
     if WIDTH in head.columns:
-        below, header_width = head[end:].with_columns(trimmed(CELLS)), head[top or 0, WIDTH]
-        blocks = body.without_overlong(blocks, below, heading.names, header_width, source, notes)
-    chosen = [pl.col(str(place)).alias(str(i)) for i, place in enumerate(picked)]
-    is_called = called_total(CELLS if query.has_numbers else pl.col(str(picked[0])))
+        header_width = max(head[top or 0 : max(end, 1), WIDTH])
+        blocks = body.without_overlong(blocks, head[end:], heading, header_width, source, notes)
+    chosen = [cell(place).alias(str(i)) for i, place in enumerate(picked)]
+    is_called = called_total(*map(cell, {0, key}))
+    if query.has_numbers:
+        is_called = any_called_total(pl.col(ROW))
     blocks = (block.select(*chosen, PLACE, is_called) for block in blocks)
-    return Table(source, names, blocks, grid.usual_point, has_header=top is not None)
+    return Table(source, names, blocks, grid.notation, has_header=top is not None)
 
 
 def _lone_header(
@@ -106,13 +128,13 @@ def _lone_header(
     if query.no_header or column[0].startswith(UNKNOWN):
         return None
     first, *below = column.head(header.HEAD_ROWS).to_list()
-    if header.further_rows([first], [[cell] for cell in below]):
+    if header.further_rows([first], [[text] for text in below]):
         top: int | None = 0
     elif not query.is_list:
         top = header.lone_header(column, grid.is_table)
     elif grid.is_table and header.titles_a_list(first):
         top = 0
-    elif header.may_title_a_list(first, [cell for cell in below if cell]):
+    elif header.may_title_a_list(first, [text for text in below if text]):
         if grid.is_table:
             raise InputError(
                 f"{grid.source} starts with {first[:40]!r}, which could be a header or a label. "

@@ -1,5 +1,6 @@
 """Finding the header among the first rows of a grid: under any title, and above the users."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -13,6 +14,9 @@ HEAD_ROWS = 100
 # What psql and its like print under the names, and under the last row.
 RULE = r"[-+=:]*(?:--|==)[-+=:]+"
 FOOTER = r"\([0-9]+ rows?(?: affected)?\)"
+
+# What SurveyMonkey puts under a question whose answer is in one column.
+ONE_ANSWER = ("Response", "Open-Ended Response")
 
 Row = Sequence[str | None]
 
@@ -42,7 +46,7 @@ def has_names(row: Row, wanted: Sequence[str]) -> bool:
 
 
 def _fullness(row: Row) -> int:
-    return sum(cell is not None for cell in row)
+    return len(row) - row.count(None)
 
 
 def named_row(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
@@ -88,8 +92,45 @@ def further_rows(names: Row, below: Sequence[Row], wanted: Sequence[str] = ()) -
             return count
     if below and is_rule(below[0], names):
         return 1
+    if names_options(names, below):
+        return 1
     described = described_columns(names, below)
     return int(any(not wanted or _is_wanted(names[i], wanted) for i in described))
+
+
+def spans(names: Row, below: Sequence[Row]) -> list[list[int]]:
+    """Each named column with the unnamed ones after it, where those hold anything."""
+    groups: list[list[int]] = []
+    for place, name in enumerate(names):
+        if name is not None:
+            groups.append([place])
+        elif groups and any(row[place] for row in below):
+            groups[-1].append(place)
+    return [group for group in groups if len(group) > 1]
+
+
+def fills(row: Row, span: list[int]) -> bool:
+    """Whether a row could name the columns of a span."""
+    return len({row[place] for place in span} - {None}) == len(span)
+
+
+def names_options(names: Row, below: Sequence[Row]) -> bool:
+    """Whether the first row says what each column of a question holds, as survey tools write it."""
+    if len(names) == 1 or not below:
+        return False
+    row, *others = below
+    spread = spans(names, below)
+    fills_spans = bool(spread) and all(fills(row, span) for span in spread)
+    marked = [place for place, cell in enumerate(row) if cell in ONE_ANSWER]
+    if marked and not any(other[place] == row[place] for other in others for place in marked):
+        return row[0] is None or fills_spans
+    # Every user has something in the first column, such as a number or a date.
+    firsts = [other[0] for other in itertools.takewhile(any, others)]
+    if not fills_spans or not firsts or None in firsts:
+        return False
+    if names[0] is None and row[0] is not None:
+        return not is_value(row[0]) and all(is_value(first or "") for first in firsts)
+    return row[0] is None
 
 
 def _is_wanted(name: str | None, wanted: Sequence[str]) -> bool:
@@ -110,8 +151,6 @@ def described_columns(names: Row, below: Sequence[Row]) -> list[int]:
     }
     if any(cells[i] in columns[i] for i in cells):
         return []
-    if {"Response", "Open-Ended Response"} & set(row) and row[0] is None:  # SurveyMonkey
-        return list(range(len(names)))
     above_data = {i for i in cells if columns[i] and all(map(is_value, columns[i]))}
     asking = {i for i in cells if _QUESTION_OR_UNIT.fullmatch(cells[i])}
     if len({cells[i] for i in above_data}) < 2 and not above_data & asking:

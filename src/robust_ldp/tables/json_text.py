@@ -105,8 +105,14 @@ def _lists(value: Any, depth: int) -> Iterator[tuple[str, list[Any]]]:
                 yield f"{key}.{path}", rows
 
 
+def leads_to(key: str, name: str) -> bool:
+    """Whether a name such as device.os could mean something under this key."""
+    return any(same_name(key, name[:end]) for end, mark in enumerate(name) if mark == ".")
+
+
 def _has(rows: list[Any], wanted: Sequence[str]) -> bool:
     keys = {key for row in rows if isinstance(row, dict) for key in row}
+    wanted = [name for name in wanted if not any(leads_to(key, name) for key in keys)]
     return all(any(same_name(key, name) for key in keys) for name in wanted)
 
 

@@ -4,8 +4,31 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from .._checks import InputError
+
 # How R, pandas, databases and spreadsheets write a missing number or answer, in lower case.
 MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
+
+
+_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def decimal_mark(name: str | None) -> str | None:
+    if name is None:
+        return None
+    if not isinstance(name, str) or name.lower() not in _MARKS:
+        raise InputError(f"the decimal mark must be point or comma; got {name!r}.")
+    return _MARKS[name.lower()]
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of a file's numbers before any is read."""
+
+    given: str | None  # the decimal mark that the user named
+    usual: str = "."
+    is_open: bool = False  # whether such files are written with either mark
+    stores_numbers: bool = False  # as against text; they come here with a decimal point
 
 
 @dataclass(frozen=True)
@@ -19,34 +42,37 @@ class Reading:
 class NumberStyle:
     """The decimal mark of one column, which is settled once and then holds for all its blocks.
 
-    The style that fits more cells of the first block wins. If both fit, only cells like 1,234
-    differ. They are clear where the file's usual style makes them what the column should hold:
-    thousands for `whole` numbers, and decimals for others.
+    Unless the user names it, the style that fits more cells of the first block wins. If both fit,
+    only cells like 1,234 differ. They are clear where the file's usual style makes them what the
+    column should hold: thousands for `whole` numbers, and else decimals, if that style is not open.
     """
 
-    def __init__(self, usual_point: str, whole: bool) -> None:
-        self._usual_point = usual_point
+    def __init__(self, notation: Notation, whole: bool) -> None:
+        self.notation = notation
         self._whole = whole
-        self.point: str | None = None
+        self.point = notation.given
         self.assumed = False  # whether no cell showed which mark is the decimal one
 
     def read(self, text: pl.Series) -> Reading:
         clear = pl.repeat(False, len(text), eager=True)
-        if self.point is not None:
-            return Reading(_in_style(text, self.point), clear)
-        if not text.str.contains("[.,]").any():
-            return Reading(_in_style(text, "."), clear)
-        other_point = "," if self._usual_point == "." else "."
-        usual, other = _in_style(text, self._usual_point), _in_style(text, other_point)
-        if other.null_count() < usual.null_count():
-            self.point = other_point
-            return Reading(other, clear)
-        self.point = self._usual_point
-        if usual.null_count() < other.null_count():
-            return Reading(usual, clear)
-        self.assumed = True
-        as_decimal = text.str.contains(self.point, literal=True)
-        return Reading(usual, ((usual != other) & (as_decimal == self._whole)).fill_null(False))
+        if self.point is None:
+            if not text.str.contains("[.,]").any():
+                return Reading(_in_style(text, "."), clear)
+            usual_point = self.notation.usual
+            other_point = "," if usual_point == "." else "."
+            usual, other = _in_style(text, usual_point), _in_style(text, other_point)
+            self.point = other_point if other.null_count() < usual.null_count() else usual_point
+            if usual.null_count() == other.null_count():
+                self.assumed = True
+                unclear = usual != other
+                if self._whole or not self.notation.is_open:
+                    unclear &= text.str.contains(self.point, literal=True) == self._whole
+                return Reading(usual, unclear.fill_null(False))
+        numbers = _in_style(text, self.point)
+        if self.point == "," and self.notation.stores_numbers:
+            stored = text.cast(pl.Float64, strict=False)
+            return Reading(numbers.fill_null(stored), (numbers != stored).fill_null(False))
+        return Reading(numbers, clear)
 
 
 def _in_style(text: pl.Series, point: str) -> pl.Series:

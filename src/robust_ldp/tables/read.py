@@ -26,6 +26,7 @@ def read_rows(
     *,
     no_header: bool = False,
     encoding: str | None = None,
+    decimal: str | None = None,
     notices: list[str],
 ) -> Iterator[Rows]:
     """The users of all files, in blocks and in order. `notices` is complete after the last.
@@ -33,9 +34,8 @@ def read_rows(
     A fault may be found in any block, so nothing should be made final before the end.
     """
     seen = FirstLabels()
-    for rows in read_tables(
-        paths, Query(kind, columns, count_column, no_header), encoding, notices
-    ):
+    query = Query(kind, columns, count_column, no_header, decimal=decimal)
+    for rows in read_tables(paths, query, encoding, notices):
         if kind == "labels" and isinstance(rows.values, pl.Series):
             seen.add(rows.values)
         yield rows
@@ -49,10 +49,11 @@ def read_labels(
     *,
     no_header: bool = False,
     encoding: str | None = None,
+    decimal: str | None = None,
     notices: list[str],
 ) -> list[str]:
     """A list of labels, each once, in the order in which they first come."""
-    query = Query("labels", columns, count_column, no_header, is_list=True)
+    query = Query("labels", columns, count_column, no_header, is_list=True, decimal=decimal)
     labels: dict[str, None] = {}
     count = 0
     for rows in read_tables(paths, query, encoding, notices):

@@ -1,18 +1,30 @@
 """JSON records, as cells of text."""
 
+import functools
+import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from .._checks import InputError
+from .._text import printable
 from . import json_text
+from .blocks import CALLED_TOTAL, numbered
+from .columns import Query
+from .numbers import Notation
+from .table import Notes, NoUsersError, Table
+from .totals import called_total
 
-NESTED = "\0nested"  # stands for a list or record in a cell; text never holds a zero byte
+Record = dict[str, Any]
+
+# Stands for a list or record in a cell, before a record's first key. Text holds no zero byte.
+NESTED = "\0nested"
 MAX_KEYS = 10_000
 
-_BATCH_CELLS = 1 << 20
+_BATCH_CELLS = 1 << 19
 _BATCH_CHARACTERS = 1 << 23
 _JSON_START = re.compile(r'[\s\ufeff]*(\[\s*)?\{\s*".*"\s*:')
 
@@ -21,30 +33,88 @@ def is_json(start: str, suffix: str) -> bool:
     return suffix in (".json", ".jsonl", ".ndjson") or bool(_JSON_START.match(start[:4096]))
 
 
-def json_blocks(
-    blocks: Iterable[str], name: str, notices: list[str], wanted: Sequence[str] = ()
-) -> Iterator[pl.DataFrame]:
-    """A row for each record, as text. Numbers keep their spelling.
+def holds_records(column: str, source: str, key: str) -> InputError:
+    return InputError(
+        f"column {column!r} of {source} holds records. Pick one of their keys, as in "
+        f"'{printable(column)}.{printable(key[:100])}'."
+    )
 
-    Each frame has the columns of the one before it, and then any that are new. `wanted` names the
-    columns that will be asked for, which helps to find the records in an object that wraps them.
-    """
-    keys: dict[str, Any] = {}
-    batch: list[dict[str, Any]] = []
-    read = _Counted(blocks)
-    for record in json_text.records(read, name, notices, wanted):
-        batch.append(record if isinstance(record, dict) else {"value": record})
-        keys.update(batch[-1])
+
+def table_of(
+    texts: Iterable[str], source: str, query: Query, notes: Notes, notation: Notation
+) -> Table:
+    """A row for each record, in any of which a key may first appear. Numbers stay as spelt."""
+    batches, passed = _batches(texts, source, notes.notices, query.names), 0
+    problem: InputError = NoUsersError.of(source)
+    for keys, first in batches:
+        try:
+            picked = query.pick(keys, source)
+            break
+        except InputError as error:
+            if not query.names:
+                raise
+            problem, passed = error, passed + len(first)
+    else:
+        raise problem
+    names = [keys[i] for i in picked]
+    notes.count_empty(names, passed)
+
+    def chosen(keys: list[str], batch: list[Record]) -> pl.DataFrame:
+        if query.pick(keys, source) != picked:
+            raise InputError(f"{source} spells a key in two ways. Give every record the same ones.")
+        try:
+            return _frame(batch, names, query.has_numbers)
+        except (UnicodeError, TypeError):
+            raise InputError(
+                f"{source} holds a lone surrogate, which is not text. Remove it."
+            ) from None
+
+    frames = itertools.starmap(chosen, itertools.chain([(keys, first)], batches))
+    return Table(source, names, numbered(frames, first=passed + 1), notation)
+
+
+def _batches(
+    texts: Iterable[str], name: str, notices: list[str], wanted: Sequence[str]
+) -> Iterator[tuple[list[str], list[Record]]]:
+    """Records, with all keys so far. Only records on the way to a `wanted` name are opened."""
+    paths = [path for path in wanted if "." in path]
+    is_opened = functools.cache(lambda key: any(json_text.leads_to(key, path) for path in paths))
+    keys: Record = {}
+    batch: list[Record] = []
+    read, cells = _Counted(texts), 0
+    for found in json_text.records(read, name, notices, wanted):
+        record = found if isinstance(found, dict) else {"value": found}
+        if paths:
+            record = _flattened(record, is_opened, name)
+        batch.append(record)
+        keys.update(record)
+        cells += len(record) + 4
         if len(keys) > MAX_KEYS:
             raise InputError(
                 f"{name} has over {MAX_KEYS:,} different keys. Give every record the same ones."
             )
-        if len(batch) * (len(keys) + 4) > _BATCH_CELLS or read.characters > _BATCH_CHARACTERS:
+        if cells > _BATCH_CELLS or read.characters > _BATCH_CHARACTERS:
             if keys:
-                yield _frame(batch, list(keys), name)
-            batch, read.characters = [], 0
+                yield list(keys), batch
+            batch, cells, read.characters = [], 0, 0
     if batch and keys:
-        yield _frame(batch, list(keys), name)
+        yield list(keys), batch
+
+
+def _flattened(record: Record, is_opened: Callable[[str], bool], name: str) -> Record:
+    flat, pending = dict(record), list(record)
+    while pending:
+        outer = pending.pop()
+        if isinstance(flat[outer], dict) and is_opened(outer):
+            for key, value in flat[outer].items():
+                if (path := f"{outer}.{key}") in flat:
+                    raise InputError(
+                        f"{name} has both a key {path!r} and a key {key!r} under {outer!r}. "
+                        "Rename one."
+                    )
+                flat[path] = value
+                pending.append(path)
+    return flat
 
 
 class _Counted:
@@ -58,17 +128,23 @@ class _Counted:
             yield block
 
 
-def _frame(batch: list[dict[str, Any]], keys: list[str], name: str) -> pl.DataFrame:
-    try:
-        return pl.DataFrame(
-            {key: [_typed(record.get(key)) for record in batch] for key in keys},
-            dict.fromkeys(keys, pl.String),
-        )
-    except (UnicodeError, TypeError):
-        raise InputError(f"{name} holds a lone surrogate, which is not text. Remove it.") from None
+def _frame(batch: list[Record], names: list[str], may_have_totals: bool) -> pl.DataFrame:
+    frame = pl.DataFrame(
+        pl.Series(str(place), [_typed(record.get(name)) for record in batch], pl.String)
+        for place, name in enumerate(names)
+    )
+    if not may_have_totals:
+        return frame.with_columns(called_total(pl.first()))
+    texts = [v if isinstance(v, str) else None for record in batch for v in record.values()]
+    are_called = pl.Series(texts, dtype=pl.String).to_frame().select(called_total(pl.first()))
+    rows = np.repeat(np.arange(len(batch)), [len(record) for record in batch])
+    words = np.bincount(rows[are_called.to_series().to_numpy()], minlength=len(batch))
+    return frame.with_columns(pl.Series(CALLED_TOTAL, words > 0))
 
 
 def _typed(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, dict):
+        return NESTED + printable(next(iter(value), ""))
     return value if value is None or isinstance(value, str) else NESTED

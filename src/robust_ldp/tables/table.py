@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from .._checks import InputError
+from .numbers import Notation
 
 
 class NoUsersError(InputError):
@@ -63,7 +64,7 @@ class Table:
     source: str
     names: list[str]
     blocks: Iterator[pl.DataFrame]
-    usual_point: str = "."
+    notation: Notation
     has_header: bool = True
 
 

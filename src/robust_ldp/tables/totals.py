@@ -8,7 +8,7 @@ import polars as pl
 
 from .._types import Floats
 from .blocks import CALLED_TOTAL, PLACE
-from .table import Notes
+from .table import Notes, Seen
 
 _TOTAL = (
     r"(?i)^\s*(?:grand |sub-?)?(?:total[es]?|sum(?:me)?|gesamt(?:ergebnis|summe)?|totaal|all"
@@ -16,9 +16,24 @@ _TOTAL = (
 )
 
 
-def called_total(cells: pl.Expr) -> pl.Expr:
+def called_total(*cells: pl.Expr) -> pl.Expr:
     """Whether any of a row's cells of text starts with a word for a total, and is short."""
-    return pl.any_horizontal(cells.str.contains(_TOTAL)).fill_null(False).alias(CALLED_TOTAL)
+    are_called = (cell.str.contains(_TOTAL) for cell in cells)
+    return pl.any_horizontal(are_called).fill_null(False).alias(CALLED_TOTAL)
+
+
+def any_called_total(row: pl.Expr) -> pl.Expr:
+    """The same for a list of cells."""
+    return row.list.eval(pl.element().str.contains(_TOTAL)).list.any().alias(CALLED_TOTAL)
+
+
+def tell_of_kept(called: Seen, summed: list[str], source: str, notes: Notes) -> None:
+    # Among labels alone, a word that comes several times is plainly a label.
+    if called.count == 1 or (called.count and summed):
+        notes.say(
+            f"Kept {called} of {source}, despite a word such as Total. If that is a total, "
+            "remove it."
+        )
 
 
 def without_totals(
@@ -61,7 +76,8 @@ def _totals(
         if not len(row) or count < 2:
             return False
         numbers = row.select(summed).to_numpy()[0]
-        return bool((np.isclose(numbers, others, rtol=1e-12, atol=1e-9) | np.isnan(numbers)).all())
+        given = ~np.isnan(numbers)
+        return bool(given.any() and np.allclose(numbers[given], others[given], 1e-12, 1e-9))
 
     if adds_up(top, sums, between) and adds_up(bottom, sums, between):
         return [*top[PLACE], *bottom[PLACE]]

@@ -8,7 +8,7 @@ from .blocks import BLOCK_CELLS, CALLED_TOTAL, CELLS, PLACE, recut
 from .cells import Column, numbers_of
 from .columns import Query
 from .table import Notes, NoUsersError, Rows, Seen, Table, either
-from .totals import without_totals
+from .totals import tell_of_kept, without_totals
 
 
 def users_of(table: Table, query: Query, notes: Notes) -> Iterator[Rows]:
@@ -62,9 +62,4 @@ def users_of(table: Table, query: Query, notes: Notes) -> Iterator[Rows]:
         raise NoUsersError(
             f"column {either(table.names)} of {table.source} is empty. Pick another column."
         )
-    # Among labels alone, a word that comes several times is plainly a label.
-    if called_total.count == 1 or (called_total.count and summed):
-        notes.say(
-            f"Kept {called_total} of {table.source}, despite a word such as Total. If that is a "
-            "total, remove it."
-        )
+    tell_of_kept(called_total, summed, table.source, notes)
