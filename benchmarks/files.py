@@ -1,14 +1,16 @@
 """Large files, and how quickly each limit is refused. Each command has a process of its own."""
 
 import gzip
+import json
 import os
 import sys
 import tempfile
 from pathlib import Path
 
-from measure import child, finish, report
+from measure import child, finish, interleaved, report
 
 import robust_ldp as rl
+from robust_ldp.tables.read import read_rows
 
 MAKE = """
 import numpy as np, polars as pl
@@ -61,9 +63,36 @@ def command(*arguments, status=0):
     return child("-m", "robust_ldp", *arguments, status=status)
 
 
+def wide_files():
+    """One column of very many, against the same command on a narrow file of the same size."""
+    names = ",".join(f"c{i}" for i in range(100_000))
+    Path("columns.csv").write_text("\n".join([names, *(",".join(c * 100_000) for c in "ab")]))
+    Path("rows.csv").write_text("c7,c8\n" + "a,a\nb,b\n" * 136_000)
+    for name, keys in (("keys", 9_999), ("records", 1)):
+        lines = (json.dumps({"c7": "ab"[i % 2], f"k{i % keys:04}": 1}) for i in range(9_999))
+        Path(f"{name}.jsonl").write_text("\n".join(lines))
+
+    def init(file):
+        Path("wide.json").unlink(missing_ok=True)
+        return command("init", "wide.json", "--epsilon", "1", "--labels", file, "--column", "c7")
+
+    def read(file):
+        return lambda: list(read_rows([Path(file)], "labels", ["c7"], None, notices=[]))
+
+    runs = [[init("columns.csv"), init("rows.csv")] for _ in range(3)]
+    wide, narrow = (min(side) for side in zip(*runs, strict=True))
+    report(f"100,000 columns, in {wide[0]:.1f} s, against 2", wide[0] / narrow[0], "×", at_most=3)
+    report(f"  its peak memory, {wide[1]:.0f} MB", wide[1] / narrow[1], "×", at_most=2)
+    many, few = interleaved(read("keys.jsonl"), read("records.jsonl"), rounds=5)
+    report(f"10,000 JSON keys, in {many:.2f} s, against 2", many / few, "×", at_most=3)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
+        wide_files()
+        if sys.argv[1:] == ["wide"]:
+            finish()
         make_files()
         for what, arguments in REFUSED.items():
             time, memory = command(*arguments, status=2)
