@@ -118,7 +118,8 @@ def names_options(names: Row, below: Sequence[Row]) -> bool:
     """Whether the first row says what each column of a question holds, as survey tools write it."""
     if len(names) == 1 or not below:
         return False
-    row, *others = below
+    row = below[0]
+    others = [other for other in below if other != row]  # it comes again where files were joined
     spread = spans(names, below)
     fills_spans = bool(spread) and all(fills(row, span) for span in spread)
     marked = [place for place, cell in enumerate(row) if cell in ONE_ANSWER]

@@ -83,8 +83,9 @@ class _Watch:
     def __init__(self, heading: Heading, below: Sequence[Row], source: str) -> None:
         self._heading, self._source = heading, source
         self._known = {_folded(row) for row in heading.rows}
-        self._width = max(i + 1 for row in heading.rows for i, text in enumerate(row) if text)
         rows = list(itertools.takewhile(any, itertools.dropwhile(lambda row: not any(row), below)))
+        above = [*heading.rows, *rows[:1]]
+        self._width = max(i + 1 for row in above for i, text in enumerate(row) if text)
         # The columns that start with a number, date or answer, and those with nothing else.
         self._valued = [i for i, text in enumerate(rows[0] if rows else ()) if is_value(text or "")]
         self._numeric = [i for i in self._valued if all(is_value(row[i] or "0") for row in rows)]
