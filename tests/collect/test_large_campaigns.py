@@ -1,9 +1,13 @@
 """Very many labels work, or are refused with the true cause."""
 
+import json
+import tracemalloc
+
 import pytest
 from surveys import HAPPY, toml
 
 import robust_ldp as rl
+from robust_ldp.collect.series import RoundResult, Series
 
 LABELS = [f"étiquette {number}" for number in range(50)]
 
@@ -43,3 +47,46 @@ def test_questions_beyond_the_size_limit_are_not_dropped(cli, monkeypatch, tmp_p
     done = cli("init", "c.json", "--epsilon", 1, "--questions", "q.toml")
     assert done.returncode == 2
     assert "more than a campaign can hold" in done.stderr
+
+
+@pytest.mark.parametrize("kind", ["histogram", "survey", "series"])
+def test_showing_the_largest_makes_no_object_for_each_item(cli, monkeypatch, kind):
+    def peak(size):
+        if kind == "survey":
+            question = {"name": "v", "task": "histogram", "domain_size": size}
+            campaign, values = rl.Campaign.create(kind, 1, questions=[question]), {"v": [1, 2]}
+        else:
+            campaign, values = rl.Campaign.create("histogram", 1, domain_size=size), [1, 2]
+        found = rl.estimate(campaign, campaign.randomize(values))
+        if kind == "series":
+            about = {"round": 1, "tag": None, "final": True, "state": "closed", "enrolled": 2}
+            found = Series(campaign, 1, [RoundResult(about, found)])
+        with monkeypatch.context() as patched:
+            patched.setattr("robust_ldp.collect.estimating.estimate", lambda *_, **__: found)
+            tracemalloc.start()
+            done = cli("estimate", "c.json", "reports", "--top", 3)
+            most = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        assert f"largest 3 of {size:,}" in done.stdout
+        return most
+
+    peak(30)  # loads the libraries
+    assert peak(2**16) < 184 * 2**16  # a dict of four keys, before its numbers
+
+
+@pytest.mark.parametrize("size", [2, 20_000])
+def test_the_printed_json_is_that_of_the_result(cli, tmp_path, size):
+    (tmp_path / "v.csv").write_text("v\n1\n0\n")
+    cli("init", "c.json", "--epsilon", 1, "--domain-size", size)
+    cli("randomize", "c.json", "v.csv", "--output", "r.parquet")
+    found = rl.estimate("c.json", "r.parquet")
+    printed = cli("estimate", "c.json", "r.parquet", "--json").stdout
+    assert printed == json.dumps(found.to_dict(), indent=2) + "\n"
+    assert [item["label"] for item in found.items] == list(range(size))
+
+
+def test_a_wide_bound_is_not_blamed_on_forgers_where_none_are_allowed_for():
+    campaign = rl.Campaign.create("binary", 1)
+    reports = campaign.randomize([0, 1, 1])
+    assert "more users or a larger ε" in " ".join(str(rl.estimate(campaign, reports)).split())
+    assert "fewer forgers" in " ".join(str(rl.estimate(campaign, reports, corrupt=1)).split())

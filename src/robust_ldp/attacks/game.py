@@ -13,9 +13,9 @@ from .._threads import spans, thread_map
 from .._types import Array, Ints
 from ..coins.private import PrivateCoins
 from ..protocols.shared.aggregator import Tally
+from ..protocols.shared.entries import json_number
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import Reports, as_array, whole_numbers
-from ..protocols.shared.summary import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from .full_view import BLOCK_USERS, FullView
 from .goals import Goal

@@ -8,7 +8,7 @@ from .._checks import InputError, between, privacy_loss, whole
 from .._presented import Presented
 from .._text import METRIC_NAMES
 from ..coins.public import MAX_SLOTS
-from ..protocols.shared.summary import json_number
+from ..protocols.shared.entries import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options
 from ..tasks.shared.planning import Planning

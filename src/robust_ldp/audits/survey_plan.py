@@ -9,7 +9,7 @@ from typing import Any
 from .._presented import Presented
 from .._text import ceiling, corrupt_users
 from ..coins.public import MAX_SLOTS
-from ..protocols.shared.summary import json_number
+from ..protocols.shared.entries import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks.shared.planning import Planning
 from ..tasks.surveys.entries import bucket_flags

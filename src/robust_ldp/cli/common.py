@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from .._checks import InputError
 from .._files import atomic, check_writable
 from .._text import printable
 from .._typed import parse_corrupt, typed_count, typed_epsilon, typed_number, typed_share
+from ..protocols.shared.entries import Entries
 from ..tasks import TASKS, all_options, task_named, tasks_with
 from ..tasks.shared.options import Function, Job, spell_out
 
@@ -160,7 +162,24 @@ def notice(text: str) -> None:
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False))
+    """It is written in pieces, as the text of 2^24 entries would take gigabytes."""
+    pieces = json.JSONEncoder(indent=2, allow_nan=False, default=_Streamed).iterencode(result)
+    while text := "".join(islice(pieces, 2**20)):
+        sys.stdout.write(text)
+    print()
+
+
+class _Streamed(list[Any]):
+    """The encoder takes only lists, and asks of them only their length and their items in turn."""
+
+    def __init__(self, entries: Entries) -> None:
+        self._entries = entries
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._entries)
 
 
 def check_output(path: Path | None, *inputs: Path | None) -> None:

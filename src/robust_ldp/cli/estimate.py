@@ -84,7 +84,7 @@ def estimate(
 
             common.write_page(html, series_page(found, sources, top))
         return
-    result = found.to_dict()
+    result = found.lazy_dict()
     if "round" in result:
         state = "is closed, so this is final" if result["final"] else "is not closed yet"
         common.notice(f"Round {result['round']} {state}.")
@@ -124,7 +124,7 @@ def _show_series(found: "Series", json: bool, csv: bool, top: int | None, quanti
 
     from ..report import answers, series
 
-    result = found.to_dict()
+    result = found.lazy_dict()
     for text in found.notices:
         if json or csv or text not in series.warnings(result):  # the table opens with those
             common.notice(text)

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn, cast
 
-import numpy as np
-
 from .._checks import InputError, one_of
 from .._types import Floats
 from ..protocols.distributions.cdf import Cdf
+from ..protocols.shared.entries import column, listed
 from ..protocols.shared.estimate import Certified
 from ..protocols.shared.summary import Limits, Summarised
 from ..protocols.surveys.answers import Answers, ByQuestion, Unproved
@@ -84,25 +83,29 @@ class Collection(Summarised):
         return self._result.quantile(q)
 
     def _column(self, key: str) -> Floats:
-        return np.array([item[key] for item in self._items()], np.float64)
+        return column(self._items(), key)
 
-    def _items(self) -> list[dict[str, Any]]:
-        return list(self._figures["items"])
+    def _items(self) -> Sequence[dict[str, Any]]:
+        return cast(Sequence[dict[str, Any]], self._figures["items"])
 
     @cached_property
     def _figures(self) -> dict[str, Any]:
-        return self.to_dict()
+        return self.lazy_dict()
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(listed(self.lazy_dict()))
 
     def __getattr__(self, name: str) -> Any:
         # The keys differ from task to task, so they cannot be listed here.
         if name.startswith("_") or name not in self._figures:
             raise AttributeError(f"this result has no attribute {name!r}")
-        return self._figures[name]
+        vars(self)[name] = listed(self._figures[name])
+        return vars(self)[name]
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self._figures})
 
-    def to_dict(self) -> dict[str, Any]:
+    def lazy_dict(self) -> dict[str, Any]:
         question = self._campaign.question
         own = {"missing_counts_as": question.missing_counts_as}
         return self._setting() | own | question.describe(self._result)
@@ -135,7 +138,7 @@ class _OneAnswer(Collection):
     _part: Part
     _reports: int
 
-    def to_dict(self) -> dict[str, Any]:
+    def lazy_dict(self) -> dict[str, Any]:
         own = {"reports": self._reports, "missing_counts_as": self._part.question.missing_counts_as}
         return self._setting() | own | self._part.describe(self._result)
 
@@ -166,8 +169,8 @@ class SurveyCollection(Collection, ByQuestion):
             found[part.name] = kind(self._notices, own, result, method, part, reports)
         return found
 
-    def to_dict(self) -> dict[str, Any]:
-        questions = {name: found.to_dict() for name, found in self.questions.items()}
+    def lazy_dict(self) -> dict[str, Any]:
+        questions = {name: found.lazy_dict() for name, found in self.questions.items()}
         return self._setting() | {"questions": questions}
 
     def _items(self) -> NoReturn:

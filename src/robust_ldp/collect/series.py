@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..protocols.shared.entries import listed
 from ..protocols.shared.summary import OverRounds
 from .campaign import Campaign
 from .collection import FORMAT, Collection
@@ -42,6 +43,9 @@ class Series(OverRounds):
         raise AttributeError(f"a series has no {name!r}. Read .rounds[number], or pass round=.")
 
     def to_dict(self) -> dict[str, Any]:
+        return dict(listed(self.lazy_dict()))
+
+    def lazy_dict(self) -> dict[str, Any]:
         campaign, sample = self._campaign, self._campaign.sample
         return {
             "format": FORMAT,
@@ -56,7 +60,7 @@ class Series(OverRounds):
                 {
                     **one.about,
                     "problem": one.problem,
-                    "estimate": None if one.result is None else one.result.to_dict(),
+                    "estimate": None if one.result is None else one.result.lazy_dict(),
                 }
                 for one in self._results
             ],

@@ -1,6 +1,6 @@
 """A survey's result in a terminal and as CSV. Each question is shown as its own task shows it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
 
@@ -88,7 +88,7 @@ def sections(
 
 
 def print_answers(console: Console, found: ByQuestion, advice: str, top: int | None = None) -> None:
-    result = found.to_dict()
+    result = found.lazy_dict()
     if result["warning"]:
         say(console, result["warning"], "bold red")
         console.print()
@@ -109,7 +109,7 @@ def records(
     """
     columns, rows, hidden = {"question": None}, [], []
     for name, question in questions.items():
-        result = question.to_dict()
+        result = question.lazy_dict()
         if quantiles and "quantiles" in result:
             keys, own = estimates.quantile_records(result)
         else:
@@ -117,13 +117,15 @@ def records(
         # The largest entries of a CDF are just its last ones.
         if top is not None and top < len(own) and "quantiles" not in result:
             hidden.append(f"Question {name!r}: {estimates.hidden(top, len(own))}")
-            own = [own[place] for place in estimates.by_size(own)[:top]]
+            own = [own[place] for place in estimates.by_size(own, top)]
         columns |= dict.fromkeys(keys)
         rows += [{"question": name} | {key: row[key] for key in keys} for row in own]
     return list(columns), [{key: row.get(key) for key in columns} for row in rows], hidden
 
 
-def own_records(question: Summarised, result: Result) -> tuple[list[str], list[Mapping[str, Any]]]:
+def own_records(
+    question: Summarised, result: Result
+) -> tuple[list[str], Sequence[Mapping[str, Any]]]:
     if isinstance(question, Unproved) and "uniform" not in result:
         return ["label", "value", "lower", "upper"], result["items"]
     keys, rows = estimates.records(result)
@@ -142,6 +144,6 @@ def write_csv(out: TextIO, found: ByQuestion, top: int | None, quantiles: bool) 
 def csv_notices(found: Summarised) -> list[str]:
     """What the figures are about, for which a CSV file has no room."""
     if not isinstance(found, ByQuestion):
-        return wording.about_whom(found.to_dict())
+        return wording.about_whom(found.lazy_dict())
     questions = found.questions.items()
     return [f"Question {name!r}: {text}" for name, own in questions for text in csv_notices(own)]

@@ -1,11 +1,12 @@
 """What a result, given as its JSON, does and does not show, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._text import ceiling, corrupt_users, figure, printable
+from ..protocols.shared.entries import column
 from ..protocols.shared.summary import Limits
 
 Result = Mapping[str, Any]
@@ -13,7 +14,6 @@ Result = Mapping[str, Any]
 NOT_UNIFORM = "Not uniform: neither chance nor the forgers allowed for explain the skew."
 NO_SKEW = "No skew found. That does not prove uniformity: a skew may be too small to see."
 NO_VERDICT = "There is no verdict: the reports contradict the number of forgers allowed for."
-_MORE_USERS = "It takes more users, a larger ε or fewer forgers: robust-ldp plan says how many."
 _TOGETHER = {
     "l1": "all the errors add up to at most",
     "l2": "the straight-line distance from the truth is at most",
@@ -53,12 +53,14 @@ def is_good(result: Result, limits: Limits) -> bool:
 def _lost_in_noise(result: Result, limits: Limits) -> bool:
     items = _found(result)
     several = limits.open_ended or len(items) > 1
-    return limits.shares and several and not any(item["lower"] > 0 for item in items)
+    return limits.shares and several and not (column(items, "lower") > 0).any()
 
 
-def _found(result: Result) -> list[Mapping[str, Any]]:
+def _found(result: Result) -> Sequence[Mapping[str, Any]]:
     """A game also lists the strings that the server missed."""
-    return [item for item in result["items"] if item["value"] is not None]
+    items: Sequence[Mapping[str, Any]] = result["items"]
+    missed = np.isnan(column(items, "value"))
+    return [items[place] for place in np.flatnonzero(~missed).tolist()] if missed.any() else items
 
 
 def meaning(result: Result) -> str:
@@ -129,7 +131,7 @@ def notes(result: Result, limits: Limits) -> list[str]:
     if statistic:
         said = [*statistic, _guarantee(result)]
     elif is_vacuous(result, limits):
-        said = [_MORE_USERS, _guarantee(result)]
+        said = [_more_users(result), _guarantee(result)]
     else:
         said = [_guarantee(result), *_errors_together(result, limits)]
     return [*said, *about, counts, _forgers_seen(result["forged_at_least"])]
@@ -149,6 +151,11 @@ def about_whom(result: Result) -> list[str]:
     return [f"{said}: the result is about all who reported."]
 
 
+def _more_users(result: Result) -> str:
+    others = ", a larger ε or fewer forgers" if result["corrupt"] else " or a larger ε"
+    return f"It takes more users{others}: robust-ldp plan says how many."
+
+
 def _statistic(result: Result) -> list[str]:
     side = "within" if result["uniform"] else "above"
     said = [
@@ -157,7 +164,8 @@ def _statistic(result: Result) -> list[str]:
     ]
     if result["uniform"] and result["threshold"] >= 1 and not result["warning"]:
         said.append(
-            f"No data has a skew above 1, so this test is too weak to be of use. {_MORE_USERS}"
+            "No data has a skew above 1, so this test is too weak to be of use. "
+            + _more_users(result)
         )
     return said
 

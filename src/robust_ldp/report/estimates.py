@@ -1,7 +1,6 @@
 """A result, given as its JSON, as a table and as CSV."""
 
 import csv
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -10,6 +9,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from .._text import printable
+from .._types import Floats
+from ..protocols.shared.entries import Entries, column
 from ..protocols.shared.summary import Limits
 from . import estimate_wording as wording
 from .estimate_wording import Result
@@ -39,20 +40,21 @@ class Entry:
         return self.interval is not None and self.interval[0] <= 0 <= self.interval[1]
 
 
-def by_size(items: Sequence[Mapping[str, Any]]) -> list[int]:
+def by_size(items: Sequence[Mapping[str, Any]], top: int | None) -> list[int]:
     """The items' places, the largest first. In a game, a large truth counts too."""
+    return largest(np.fmax(column(items, "value"), column(items, "truth")), top)
 
-    def size(place: int) -> float:
-        figures = (items[place]["value"], items[place].get("truth"))
-        return max((number for number in figures if number is not None), default=-math.inf)
 
-    return sorted(range(len(items)), key=size, reverse=True)
+def largest(figures: Floats, top: int | None) -> list[int]:
+    """Ties keep their order, and NaN comes last."""
+    places: list[int] = np.argsort(-figures, kind="stable")[:top].tolist()
+    return places
 
 
 def shown_entries(result: Result, limits: Limits, top: int | None) -> list[Entry]:
     items = result["items"]
     low, high = (np.broadcast_to(end, len(items)) for end in (limits.low, limits.high))
-    places = range(len(items)) if top is None and len(items) <= SHORT else by_size(items)[:top]
+    places = range(len(items)) if top is None and len(items) <= SHORT else by_size(items, top)
     refuted = bool(result["warning"])
     return [_entry(items[i], float(low[i]), float(high[i]), refuted) for i in places]
 
@@ -124,7 +126,7 @@ def _table(entries: list[Entry], limits: Limits) -> tuple[list[str], list[list[s
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def records(result: Result, truth: bool = False) -> tuple[list[str], list[Mapping[str, Any]]]:
+def records(result: Result, truth: bool = False) -> tuple[list[str], Sequence[Mapping[str, Any]]]:
     """The columns and rows of a file or a frame. Their figures are those of the JSON."""
     keys, rows = (
         ["label", *(["truth"] if truth else []), "value", "lower", "upper"],
@@ -134,11 +136,13 @@ def records(result: Result, truth: bool = False) -> tuple[list[str], list[Mappin
         keys = ["uniform", "statistic", "threshold", "meaning"]
         rows = [{**result, "meaning": wording.meaning(result)}]
     if result["warning"]:  # these have no room for the warning, so they leave the claims out
+        if isinstance(rows, Entries):
+            return keys, rows.without("lower", "upper")
         rows = [{**row, "lower": None, "upper": None, "uniform": None} for row in rows]
     return keys, rows
 
 
-def quantile_records(result: Result) -> tuple[list[str], list[Mapping[str, Any]]]:
+def quantile_records(result: Result) -> tuple[list[str], Sequence[Mapping[str, Any]]]:
     keys = ["q", "value", "lower", "upper", "beyond_range"]
     void = dict.fromkeys(keys[2:] if result["warning"] else ())
     return keys, [found | void for found in result["quantiles"]]
@@ -150,7 +154,7 @@ def chosen_records(
     """With `quantiles`, it has a distribution's quantiles in place of its CDF."""
     keys, rows = quantile_records(result) if quantiles else records(result)
     if top is not None and result["items"] and "quantiles" not in result:  # a CDF has no largest
-        rows = [rows[place] for place in by_size(rows)[:top]]
+        rows = [rows[place] for place in by_size(rows, top)]
     return keys, rows
 
 

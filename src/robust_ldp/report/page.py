@@ -70,7 +70,7 @@ def plan_page(plan: Plan) -> str:
 
 
 def estimate_page(found: Summarised, sources: list[str], top: int | None, delta: float) -> str:
-    result, limits = found.to_dict(), found.limits
+    result, limits = found.lazy_dict(), found.limits
     sheet = estimates.sheet(result, limits, top)
     return render(
         "estimate.html",

@@ -59,7 +59,7 @@ def plot(result: object) -> Figure:
 def _sheet(result: Summarised | Outcome) -> Sheet:
     if isinstance(result, Outcome):
         return outcomes.sheet(result.to_dict(), result.estimate.limits)
-    sheet = estimates.short_sheet(result.to_dict(), result.limits, estimates.SEE_FRAME)
+    sheet = estimates.short_sheet(result.lazy_dict(), result.limits, estimates.SEE_FRAME)
     notices = [notice for notice in result.notices if notice != sheet.warning]
     return replace(sheet, notes=[*sheet.notes, *notices])
 
@@ -86,7 +86,7 @@ def _outcome_frame(result: Outcome) -> pl.DataFrame:
 
 @figure.register
 def _estimate_figure(result: Summarised) -> Figure:
-    return estimate_plots.figure(result.to_dict(), result.limits)
+    return estimate_plots.figure(result.lazy_dict(), result.limits)
 
 
 @figure.register

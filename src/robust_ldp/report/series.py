@@ -9,6 +9,7 @@ from typing import Any, TextIO
 from rich.console import Console
 
 from .._text import rounded_down
+from ..protocols.shared.entries import column
 from ..protocols.shared.summary import Limits, OverRounds, Summarised
 from ..protocols.surveys.answers import ByQuestion, Unproved
 from . import answers, estimates
@@ -98,17 +99,38 @@ def _largest(tracks: list[Track], top: int) -> list[Track]:
     return ranked if top == 1 or leader in ranked else [*ranked[:-1], leader]
 
 
+def _candidates(series: OverRounds, top: int) -> dict[str | None, list[int]]:
+    """For each histogram with many labels, the places of all that `_largest` may pick."""
+    most = max(top, SHORT) + 1
+    places: dict[str | None, set[int]] = {}
+    for found in series.rounds.values():
+        for name, question in _questions(found).items():
+            result = question.lazy_dict()
+            if isinstance(question, Unproved) or "quantiles" in result:
+                continue
+            items, limits = result["items"], question.limits
+            if len(items) > most and limits.shares and not limits.open_ended:
+                for key in ("value", "lower"):
+                    places.setdefault(name, set()).update(
+                        estimates.largest(column(items, key), most)
+                    )
+    return {name: sorted(own) for name, own in places.items()}
+
+
 def groups(series: OverRounds, top: int) -> list[Group]:
     by_question: dict[str | None, dict[str, Track]] = {}
     examples: dict[str | None, Result] = {}
+    candidates = _candidates(series, top)
     # Where no round tells two labels apart, the one with the most reports decides their order.
-    sizes = {one["round"]: one["estimate"] for one in series.to_dict()["rounds"]}
+    sizes = {one["round"]: one["estimate"] for one in series.lazy_dict()["rounds"]}
     for number, found in sorted(series.rounds.items(), key=lambda pair: -sizes[pair[0]]["users"]):
         for name, question in _questions(found).items():
             tracks = by_question.setdefault(name, {})
             if isinstance(question, Unproved):
                 continue
-            result = examples[name] = question.to_dict()
+            result = examples[name] = question.lazy_dict()
+            if name in candidates:
+                result = {**result, "items": [result["items"][place] for place in candidates[name]]}
             for entry in _entries(result, question.limits):
                 track = tracks.setdefault(entry.label, Track(entry.label, {}, {}))
                 track.entries[number] = entry
@@ -123,7 +145,8 @@ def groups(series: OverRounds, top: int) -> list[Group]:
             said.append("An interval that reaches an end of the range may go on beyond it.")
         elif len(tracks) > min(top, SHORT):
             if len(tracks) > top:
-                said.append(estimates.hidden(top, len(tracks)))
+                total = max(len(tracks), len(examples[name]["items"]))
+                said.append(estimates.hidden(top, total))
                 said.append("A label counts by its best round. Use --top to show more.")
             tracks = _largest(tracks, top)
         return Group(name, tracks, " ".join(said), examples[name].get("missing_counts_as"))
@@ -206,7 +229,7 @@ def _guarantee(found: list[Result]) -> list[str]:
 
 
 def print_series(console: Console, series: OverRounds, top: int | None) -> None:
-    result = series.to_dict()
+    result = series.lazy_dict()
     for warning in warnings(result):
         say(console, warning, "bold red")
         console.print()
@@ -233,7 +256,7 @@ def records(
     """Each round's own rows, one round below the other. A missing cell is None."""
     columns, rows = dict.fromkeys(["round", "tag", "final"]), []
     for number, found in series.rounds.items():
-        result = found.to_dict()
+        result = found.lazy_dict()
         own: Sequence[Mapping[str, Any]]
         if isinstance(found, ByQuestion):
             keys, own, _ = answers.records(found.questions, top, quantiles)

@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Mapping
 from html import escape
 
 import polars as pl
@@ -12,10 +13,10 @@ from rich.console import Console
 
 from ..protocols.shared.summary import OverRounds
 from . import privacy, results, series
-from .drawing import Drawing, short_labels, shortened, stacked
+from .drawing import Drawing, short_labels, stacked
 from .estimate_wording import Result
 from .page import render
-from .plots import BLUE, RED
+from .plots import BLUE, RED, in_full
 from .series import Group, Track
 from .terminal import say
 
@@ -24,23 +25,23 @@ _COLUMNS = 2
 _PANEL_INCHES = 1.9
 
 
-def _drawing(result: Result, group: Group, titled: bool = False) -> Drawing:
+def _drawing(result: Result, group: Group, titles: Mapping[str, str] | None = None) -> Drawing:
     """A panel for each track. The rounds are not joined by a band, as nothing holds between."""
     tracks = group.tracks[:_ON_A_PAGE]
     columns = min(_COLUMNS, len(tracks))
-    titles = short_labels((track.label for track in tracks), 34)
+    labels = short_labels((track.label for track in tracks), 34)
 
     def draw(figure: FigureBase, narrow: bool) -> None:
         across = 1 if narrow else columns
-        if titled and group.name is not None:
-            figure.suptitle(shortened(group.name, 60))
+        if titles and group.name is not None:
+            figure.suptitle(titles[group.name])
         for place, track in enumerate(tracks, 1):
             axes = figure.add_subplot(math.ceil(len(tracks) / across), across, place)
             _panel(axes, track, result)
-            axes.set_title(titles[track.label])
+            axes.set_title(labels[track.label])
             if place > len(tracks) - across:
                 axes.set_xlabel("round")
-        if titled and group.missing_counts_as:  # a page has this in its caption
+        if titles is not None and group.missing_counts_as:  # a page has this in its caption
             figure.supxlabel(f"A user with no value counts as {group.missing_counts_as}.", size=9)
 
     rows = math.ceil(len(tracks) / columns)
@@ -60,12 +61,12 @@ def _panel(axes: Axes, track: Track, result: Result) -> None:
             axes.plot(number, entry.value, "o", mfc=fill, mec=colour, ms=4.5)
     axes.set_xlim(min(final) - 0.6, max(final) + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:zg}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(in_full))
     axes.grid(axis="y", color="#e8ebef", linewidth=0.8)
 
 
 def series_page(found: OverRounds, sources: list[str], top: int | None) -> str:
-    result = found.to_dict()
+    result = found.lazy_dict()
     return render(
         "series.html",
         result=result,
@@ -89,7 +90,7 @@ def _text(found: OverRounds) -> str:
     console = Console(file=out, width=80, color_system=None, force_jupyter=False)
     series.print_series(console, found, None)
     for notice in found.notices:
-        if notice not in series.warnings(found.to_dict()):
+        if notice not in series.warnings(found.lazy_dict()):
             say(console, notice)
     return out.getvalue().rstrip("\n")
 
@@ -107,6 +108,7 @@ def _frame(found: OverRounds) -> pl.DataFrame:
 
 @results.figure.register
 def _figure(found: OverRounds) -> Figure:
-    result, groups = found.to_dict(), series.groups(found, series.SHORT)
-    drawings = [_drawing(result, group, titled=True) for group in groups if group.tracks]
+    result, groups = found.lazy_dict(), series.groups(found, series.SHORT)
+    titles = short_labels((group.name for group in groups if group.name is not None), 60)
+    drawings = [_drawing(result, group, titles) for group in groups if group.tracks]
     return stacked(drawings) if drawings else Figure()

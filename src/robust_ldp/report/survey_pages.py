@@ -14,7 +14,7 @@ from .survey_advice import advice_on_survey, against_users
 
 
 def answers_page(found: ByQuestion, sources: list[str], top: int | None) -> str:
-    result = found.to_dict()
+    result = found.lazy_dict()
     sections = answers.sections(found, result, top, None)
     return render(
         "answers.html",

@@ -38,7 +38,7 @@ def _text(found: ByQuestion) -> str:
     out = io.StringIO()
     console = Console(file=out, width=80, color_system=None, force_jupyter=False)
     answers.print_answers(console, found, SEE_FRAME)
-    for notice in _notices(found, found.to_dict()["warning"]):
+    for notice in _notices(found, found.lazy_dict()["warning"]):
         say(console, notice)
     return out.getvalue().rstrip("\n")
 
@@ -48,7 +48,7 @@ def _html(found: ByQuestion) -> str:
     def paragraph(text: str, tag: str = "span") -> str:
         return f"<p><{tag}>{escape(printable(text))}</{tag}></p>"
 
-    result = found.to_dict()
+    result = found.lazy_dict()
     parts = [paragraph(result["warning"], "strong")] if result["warning"] else []
     for section in answers.sections(found, result, None, SEE_FRAME):
         parts += [paragraph(f"{section.name} ({section.about})", "u"), as_html(section.sheet)]
@@ -93,23 +93,23 @@ def _figure(found: ByQuestion) -> Figure:
 
 @results.text.register
 def _unproved_text(question: Unproved) -> str:
-    return as_text(answers.unproved_sheet(question.to_dict()))
+    return as_text(answers.unproved_sheet(question.lazy_dict()))
 
 
 @results.html.register
 def _unproved_html(question: Unproved) -> str:
-    return as_html(answers.unproved_sheet(question.to_dict()))
+    return as_html(answers.unproved_sheet(question.lazy_dict()))
 
 
 @results.frame.register
 def _unproved_frame(question: Unproved) -> pl.DataFrame:
-    return _own_frame(*answers.own_records(question, question.to_dict()))
+    return _own_frame(*answers.own_records(question, question.lazy_dict()))
 
 
 @results.figure.register
 def _unproved_figure(question: Unproved) -> Figure:
     drawn = Figure((6, 0.6))
-    drawn.text(0.5, 0.4, answers.unproved_sheet(question.to_dict()).conclusion, ha="center")
+    drawn.text(0.5, 0.4, answers.unproved_sheet(question.lazy_dict()).conclusion, ha="center")
     return drawn
 
 

@@ -19,11 +19,12 @@ from ..protocols.means.est2 import L2Mean
 from ..protocols.means.est_inf import LinfMean
 from ..protocols.means.mean import Mean, finite_rows, lengths
 from ..protocols.means.scaling import Scaling
+from ..protocols.shared.entries import entries
 from ..protocols.shared.estimate import Estimate
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
-from ..protocols.shared.summary import Limits, entries
+from ..protocols.shared.summary import Limits
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original, with_twins
 from .shared.options import EVERYWHERE, DomainSize, Labels, Option, Range

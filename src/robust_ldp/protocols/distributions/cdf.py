@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._checks import between
 from ..._types import Floats
+from ..shared.entries import json_number
 from ..shared.estimate import Estimate
-from ..shared.summary import json_number
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
 

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 from ..._checks import InputError, one_of
 from ..._types import Floats
 from . import postprocess
+from .entries import entries, listed
 from .evidence import Evidence
 from .possible import NORMS
-from .summary import Limits, Summarised, entries
+from .summary import Limits, Summarised
 from .threat import Bound, Threat
 
 
@@ -122,7 +123,7 @@ class Estimate(Certified):
     def to_dict(self) -> dict[str, Any]:
         bounds = {norm: self.error_bound(norm) for norm in self._norms}
         vectors = (self.value, self.lower, self.upper)
-        return super().to_dict() | entries(self.labels, vectors, bounds)
+        return super().to_dict() | dict(listed(entries(self.labels, vectors, bounds)))
 
     def error_bound(self, norm: str = "l1") -> float:
         """A proved bound on the distance from `value` to the truth: "l1", "l2" or "linf".

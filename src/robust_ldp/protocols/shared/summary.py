@@ -1,8 +1,7 @@
 """What a table, a page or a plot needs to know about a result."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +30,10 @@ class Summarised(Presented, ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]: ...
 
+    def lazy_dict(self) -> dict[str, Any]:
+        """`to_dict`, but its items may be `Entries`. This is the one to show."""
+        return self.to_dict()
+
     @property
     def limits(self) -> Limits:
         return Limits()
@@ -47,6 +50,10 @@ class OverRounds(Presented, ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]: ...
 
+    def lazy_dict(self) -> dict[str, Any]:
+        """`to_dict`, but its items may be `Entries`. This is the one to show."""
+        return self.to_dict()
+
     @property
     @abstractmethod
     def rounds(self) -> Mapping[int, Summarised]:
@@ -59,28 +66,3 @@ class OverRounds(Presented, ABC):
             for number, result in self.rounds.items()
             for notice in result.notices
         ]
-
-
-def json_number(number: float) -> float | None:
-    """JSON has no infinity, so a bound that does not exist is None."""
-    return float(number) if math.isfinite(number) else None
-
-
-def json_label(label: Any) -> Any:
-    if isinstance(label, bytes):
-        return label.decode(errors="backslashreplace")
-    return str(label) if isinstance(label, float) and not math.isfinite(label) else label
-
-
-def entries(
-    labels: Iterable[Any], vectors: Iterable[Floats], error_bounds: Mapping[str, float]
-) -> dict[str, Any]:
-    """`vectors` are the values, and their intervals' lower and upper ends."""
-    columns = (map(json_number, vector.tolist()) for vector in vectors)
-    return {
-        "error_bounds": {norm: json_number(bound) for norm, bound in error_bounds.items()},
-        "items": [
-            {"label": json_label(label), "value": value, "lower": lower, "upper": upper}
-            for label, value, lower, upper in zip(labels, *columns, strict=True)
-        ],
-    }

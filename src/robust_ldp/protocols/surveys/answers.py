@@ -10,6 +10,7 @@ import numpy as np
 
 from ..distributions.cdf import Cdf, band
 from ..shared.aggregator import Tally
+from ..shared.entries import Entries
 from ..shared.estimate import Certified, Estimate, certified
 from ..shared.evidence import Evidence, VectorEvidence
 from ..shared.possible import Possible
@@ -43,6 +44,8 @@ class NoClaim(Certified, Unproved):
 
 def without_figures(described: Any) -> Any:
     """The same JSON with null for all that reports would tell."""
+    if isinstance(described, Entries):
+        return described.without(*described.columns)
     if isinstance(described, dict):
         return {
             key: value if key in ("label", "q", "range") else without_figures(value)

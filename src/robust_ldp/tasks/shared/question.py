@@ -12,10 +12,11 @@ import numpy as np
 from ..._checks import InputError, whole
 from ..._types import Bools
 from ...protocols.shared.aggregator import Result
+from ...protocols.shared.entries import entries
 from ...protocols.shared.estimate import Estimate
 from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
-from ...protocols.shared.summary import Limits, entries
+from ...protocols.shared.summary import Limits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
