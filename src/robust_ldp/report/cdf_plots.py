@@ -22,7 +22,7 @@ def draw(drawn: Figure, result: Result) -> None:
     _cdf(above, result, edges)
     ends = np.append(np.arange(0, len(edges) - 1, -(-(len(edges) - 1) // _BARS)), len(edges) - 1)
     below.stairs(np.diff(_column(result, "value")[ends]), edges[ends], fill=True, color=GREY)
-    below.set_ylabel("share in each bar")
+    below.set_ylabel("share per bar")
     missing = result.get("missing_counts_as")
     below.set_xlabel(f"value\n(a missing one is {missing})" if missing else "value")
     widths = np.diff(edges)
@@ -59,4 +59,4 @@ def _cdf(axes: Axes, result: Result, edges: Floats) -> None:
             interval, name = (found["lower"], found["upper"]), None if place else "quantiles"
             axes.plot(interval, [found["q"]] * 2, "|-", color=INK, linewidth=1, label=name)
     axes.set_ylim(0, 1.03)
-    axes.set_ylabel("share of users up to the value")
+    axes.set_ylabel("share up to the value")

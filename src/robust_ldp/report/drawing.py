@@ -78,11 +78,6 @@ def _cut_around(text: str, place: int, width: int) -> str:
     return set_cell_size(text, width - 1 - cell_len(rest)).rstrip() + "…" + rest
 
 
-def shortened(label: str, width: int) -> str:
-    text = printable(label)
-    return text if cell_len(text) <= width else set_cell_size(text, width - 1) + "…"
-
-
 def compact(value: float, _place: object = None) -> str:
     """A tick's label, as in 0.5, 20k and 3M."""
     for unit, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
