@@ -10,6 +10,7 @@ import robust_ldp as rl
 from robust_ldp.collect import report_files
 
 USERS, FORGERS = 20_000, 2_000
+ADVERSARIES = "oblivious", "adaptive"
 OBLIVIOUS = {"corrupt": FORGERS, "adversary": "oblivious"}
 
 
@@ -96,3 +97,21 @@ def test_a_collector_remembers_a_conflict_for_its_round(any_collector, cli):
     server.collect(range(10))
     assert cli("rounds", "purge", *files, "--keep", 0).returncode == 0
     assert (adversary(1), adversary(2)) == ("adaptive", "oblivious")
+
+
+def test_the_least_number_of_forgers_allows_for_shared_slots(campaign):
+    reports = displaced(campaign)
+    asked, adaptive = (rl.estimate(campaign, reports, adversary=who) for who in ADVERSARIES)
+    assert (asked.adversary, asked.forged_at_least) == ("adaptive", adaptive.forged_at_least)
+
+
+def test_a_conflict_cannot_narrow_a_surveys_interval():
+    questions = [{"name": name, "task": "binary"} for name in "xy"]
+    campaign = rl.Campaign.create("survey", 1.0, questions=questions)
+    sent = campaign.randomize({"x": np.ones(200_000), "y": np.zeros(200_000)})
+    twice = rl.Reports(np.r_[sent.users, 0], np.r_[sent.messages, 1 - sent.messages[0]])
+    before, after = (
+        rl.estimate(campaign, reports, corrupt=20, adversary="oblivious").questions["x"]
+        for reports in (sent, twice)
+    )
+    assert after.error_bound("linf") >= before.error_bound("linf")

@@ -127,7 +127,7 @@ class Aggregator(Parameters, Generic[Result]):
         threat = replace(
             threat, slots=self.slots_issued or slots, misfits=misfits, unused=passed_over
         )
-        if shared_slots and threat.corrupt and not threat.adaptive:
+        if shared_slots and not threat.adaptive:
             # A forger who holds an honest user's slot can displace its report.
             threat = replace(threat, adaptive=True, oblivious_withdrawn=True)
         return self.conclude(tally, threat, rejected)

@@ -59,6 +59,8 @@ class Groups:
 
         A tenth of the failure chance pays for the count of the attacker's slots in the group.
         """
+        if threat.oblivious_withdrawn and self.weight != 1:
+            threat, _ = threat.noise_and_push()  # or a forger could narrow the bound by a conflict
         if threat.adaptive or not threat.corrupt or self.weight == 1:
             return replace(threat, users=users, outer=threat.outer or threat)
         for_rest, for_count = threat.noise_and_push()
