@@ -31,6 +31,7 @@ def audit(
     count_column: common.CountColumn = None,
     no_header: common.NoHeader = False,
     encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
     task: common.TaskName = DEFAULT_TASK,
     epsilon: common.Epsilon = 1.0,
     corrupt: common.Corrupt = "1%",
@@ -89,7 +90,9 @@ def audit(
     if files and issubclass(kind, SurveyTask):
         common.refuse_for_questions(column=column, no_header=no_header)
         parts = kind(questions=settings.get("questions")).question(1.0, 0, None).parts
-        blocks = read_answers(files, parts, count_column, encoding=encoding, notices=notices)
+        blocks = read_answers(
+            files, parts, count_column, encoding=encoding, decimal=decimal, notices=notices
+        )
         values, counts = whole_table(blocks)
     elif files:
         blocks = read_rows(
@@ -99,6 +102,7 @@ def audit(
             count_column,
             no_header=no_header,
             encoding=encoding,
+            decimal=decimal,
             notices=notices,
         )
         values, counts = collapse(_noting_headers(blocks, headers), kind.most_labels)
@@ -143,7 +147,7 @@ def audit(
             # `init` guesses at a header by other rules, so it is told what the audit found.
             if not columns and len(headers) == 1:
                 columns, no_header = [h for h in headers if h], headers == {None}
-            flags = _label_flags(files, columns, count_column, no_header, encoding)
+            flags = _label_flags(files, columns, count_column, no_header, encoding, decimal)
             result = replace(result, domain_flags=flags)
         elif not files:
             result = replace(result, domain_flags=result.asked.domain_flags(result.domain_size))
@@ -187,6 +191,7 @@ def _label_flags(
     count_column: str | None,
     no_header: bool,
     encoding: str | None,
+    decimal: str | None,
 ) -> list[str]:
     """The flags with which `init` reads the labels that this audit saw."""
     flags = [word for file in files for word in ("--labels", str(file))]
@@ -195,6 +200,8 @@ def _label_flags(
         flags += ["--count-column", count_column]
     if encoding is not None:
         flags += ["--encoding", encoding]
+    if decimal is not None:
+        flags += ["--decimal", decimal]
     return [*flags, "--no-header"] if no_header else flags
 
 

@@ -93,6 +93,7 @@ Db = Annotated[str, option("PATH", "The collector's SQLite file, or postgresql:/
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on the Dask cluster at this address.")]
 FILE_HELP = "Tables, workbooks or text, or folders of them; - for standard input."
 Encoding = Annotated[str | None, option("NAME", "The text's encoding, such as cp1251 or sjis.")]
+Decimal = Annotated[str | None, option("MARK", "The decimal mark of the file: point or comma.")]
 NoHeader = Annotated[bool, typer.Option("--no-header", help="Each line of the file is one value.")]
 AllColumns = Annotated[
     bool, typer.Option("--all-columns", help="Show every figure, and its method.")

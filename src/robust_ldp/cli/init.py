@@ -26,6 +26,7 @@ def init(
     count_column: common.CountColumn = None,
     no_header: common.NoHeader = False,
     encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
     slots: Annotated[int | None, common.count("N", "The number of slots to issue.")] = None,
     rounds: Annotated[
         int | None, common.count("T", "With --each-device: the number of rounds there will be.")
@@ -56,6 +57,7 @@ def init(
             count_column,
             no_header=no_header,
             encoding=encoding,
+            decimal=decimal,
             notices=notices,
         )
         for text in notices:

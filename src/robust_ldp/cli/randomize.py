@@ -19,6 +19,7 @@ def randomize(
     count_column: common.CountColumn = None,
     no_header: common.NoHeader = False,
     encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
     first_user: Annotated[
         int, common.count("K", "The first row's slot. Files must not overlap.")
     ] = 0,
@@ -42,7 +43,9 @@ def randomize(
     if isinstance(loaded.question, Questionnaire):
         common.refuse_for_questions(column=column, no_header=no_header)
         parts = loaded.question.parts
-        blocks = read_answers(file, parts, count_column, encoding=encoding, notices=notices)
+        blocks = read_answers(
+            file, parts, count_column, encoding=encoding, decimal=decimal, notices=notices
+        )
     else:
         if not column and not no_header:
             column = list(loaded.question.columns)
@@ -53,6 +56,7 @@ def randomize(
             count_column,
             no_header=no_header,
             encoding=encoding,
+            decimal=decimal,
             notices=notices,
         )
     messages = randomize_rows(loaded, blocks, first_user, count_column is not None, notices)

@@ -39,6 +39,7 @@ def estimate(
     postprocess: str = "none",
     scheduler: Any = None,
     encoding: str | None = None,
+    decimal: str | None = None,
     quantiles: Iterable[float] | None = None,
     round: int | str | None = None,
     last: int | None = None,
@@ -56,6 +57,7 @@ def estimate(
 
     A folder stands for the files that are its parts. `encoding` is the Python codec of report
     tables that are text. They need it only if their digits are not those of ASCII or UTF-16.
+    `decimal` is their decimal mark, "point" or "comma", which settles a slot such as 1.000.
 
     `unused` is the number of slots that were dealt and sent nothing, which an oblivious attacker
     may have passed over. A database knows it. Other sources are taken to have none.
@@ -83,7 +85,7 @@ def estimate(
             return asked.of_round(campaign, database, chosen[0], cluster)
     if round is not None or last is not None:
         raise InputError("only a collector's database has rounds. Give that as the only source.")
-    sources = Sources(given, campaign, encoding)
+    sources = Sources(given, campaign, encoding, decimal)
     if scheduler is not None and "-" in sources.names:
         raise InputError("a cluster cannot read standard input. Save the reports in a file.")
     with nullcontext() if scheduler is None else connect(scheduler) as cluster:

@@ -143,6 +143,7 @@ def shards(
     notices: list[str],
     encoding: str | None = None,
     folder: Path | None = None,
+    decimal: str | None = None,
 ) -> list[Shard]:
     """The shards of a report file or a database, in order, if it belongs to this campaign.
 
@@ -150,7 +151,7 @@ def shards(
     """
     if names_a_database(path):
         return [StoredReports.only_round(database_at(path), campaign)]
-    source = Source(path, encoding)
+    source = Source(path, encoding, decimal)
     stamp = source.metadata().get(_STAMP) if source.kind == "parquet" else None
     if stamp is not None:
         fields = _read_stamp(stamp)

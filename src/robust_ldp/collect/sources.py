@@ -10,6 +10,7 @@ from .._checks import InputError
 from ..protocols.shared.reports import Reports
 from ..tables.encodings import codec_named
 from ..tables.folders import expand
+from ..tables.numbers import decimal_mark
 from .campaign import Campaign
 from .report_files import Shard, held_shards, shards
 from .stores.addresses import is_postgres
@@ -40,7 +41,9 @@ class Sources:
         given: Iterable[Source | StoredReports],
         campaign: Campaign,
         encoding: str | None = None,
+        decimal: str | None = None,
     ) -> None:
+        decimal_mark(decimal)
         if encoding is not None:
             codec_named(encoding)
         self.notices: list[str] = []
@@ -62,7 +65,9 @@ class Sources:
                 for path in expand([Path(source)], self.notices):
                     folder = None if path == Path(source) else Path(source)
                     self.names.append(str(path))
-                    self.shards.append(shards(path, campaign, self.notices, encoding, folder))
+                    self.shards.append(
+                        shards(path, campaign, self.notices, encoding, folder, decimal)
+                    )
             else:
                 raise InputError(
                     "reports must be a path, Reports(users, messages), or a list of those; got a "

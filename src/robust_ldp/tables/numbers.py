@@ -80,10 +80,16 @@ def _in_style(text: pl.Series, point: str) -> pl.Series:
         numbers = text.cast(pl.Float64, strict=False)
         if numbers.null_count() == text.null_count():
             return numbers
+    plain = with_a_point(pl.first(), point).cast(pl.Float64, strict=False)
+    return text.to_frame("text").select(plain).to_series()
+
+
+def with_a_point(text: pl.Expr, point: str) -> pl.Expr:
+    """Numbers with the decimal mark `point`, spelt plainly. Any other text becomes null."""
     group = f"[{'.' if point == ',' else ','} \u00a0\u202f'’]"
     grouped = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}}"
     fits = text.str.contains(
         f"^[-+−]?(?:{grouped}|[0-9]*)(?:[{point}][0-9]*)?(?:[eE][-+]?[0-9]+)?$"
     )
     plain = text.str.replace_all(group, "").str.replace_many([point, "−"], [".", "-"])
-    return pl.select(pl.when(fits).then(plain.cast(pl.Float64, strict=False))).to_series()
+    return pl.when(fits).then(plain)

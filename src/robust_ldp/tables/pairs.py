@@ -15,6 +15,7 @@ import polars as pl
 from .._checks import InputError
 from .._text import same_name
 from . import encodings, json_text, records, workbooks
+from .numbers import with_a_point
 from .source import Source, open_line, plain_lines
 
 MAX_LINE = 2**28
@@ -57,7 +58,7 @@ def read_pairs(
             return
     if layout is None:
         raise _not_reports(source.name, wanted)
-    yield from _from_delimited(_lines(blocks, source.name), *layout, ends, source.name, notices)
+    yield from _from_delimited(_lines(blocks, source.name), *layout, ends, source, notices)
 
 
 def _not_reports(name: str, wanted: Sequence[str]) -> InputError:
@@ -135,7 +136,7 @@ def _from_delimited(
     separator: str,
     names: list[str],
     ends: Mapping[str, int],
-    name: str,
+    source: Source,
     notices: list[str],
 ) -> Iterator[pl.DataFrame]:
     columns = dict(zip(ends, _places(names, list(ends)) or [], strict=True))
@@ -146,8 +147,11 @@ def _from_delimited(
         frame = _split(lines, separator, len(names), columns)
         rows = _without_headers(frame)
         headers += len(frame) - len(rows)
-        yield rows if separator == "," else _ungrouped(rows, separator, ends)
-    _note_headers(headers, name, notices)
+        if source.decimal:
+            yield rows.select(with_a_point(pl.all(), source.decimal))
+        else:
+            yield rows if separator == "," else _ungrouped(rows, separator, ends)
+    _note_headers(headers, source.name, notices)
 
 
 def _split(lines: pl.Series, separator: str, width: int, columns: dict[str, int]) -> pl.DataFrame:

@@ -20,6 +20,7 @@ from .folders import expand
 __all__ = ["Kind", "Source", "expand", "open_line", "plain_lines"]
 
 Kind = Literal["text", "parquet", "feather", "workbook"]
+from .numbers import decimal_mark
 
 MAX_BYTES = archives.MAX_BYTES
 MAX_LINE = 2**26
@@ -41,10 +42,11 @@ _KINDS: dict[bytes, Kind] = {
 class Source:
     """A file, or standard input for "-". A file can be read again and again, and a pipe once."""
 
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
+    def __init__(self, path: Path, encoding: str | None = None, decimal: str | None = None) -> None:
         self._path = path
         self.name = "standard input" if str(path) == "-" else str(path)
         self.encoding = None if encoding is None else encodings.codec_named(encoding)
+        self.decimal = decimal_mark(decimal)
         self._size = path.stat().st_size if str(path) != "-" and path.is_file() else None
         # What has to outlast one call: an open pipe, or the copy that a scan reads.
         self._kept = ExitStack()
