@@ -167,7 +167,7 @@ def test_a_variant_of_a_baseline_is_a_users_protocol_too():
 
 
 def highest_p(q, d, epsilon):
-    """Of all ε-private tables of chances, items × sets of supported items, by linear programming."""
+    """Of all ε-private tables of chances, items × supported sets, by linear programming."""
     sets = np.array(list(itertools.product((0, 1), repeat=d)))
     cells, pairs = np.eye(d * len(sets)).reshape(d, len(sets), -1), itertools.permutations
     private = np.concatenate(
