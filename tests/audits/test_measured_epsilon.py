@@ -151,3 +151,26 @@ def test_a_box_that_passes_is_not_called_private(few_runs):
     assert result.recommended == "my-grr"
     assert "Nothing is proved about that, or about its ε" in result.verdict
     assert "does not show that ε = 1 holds" in result.to_dict()["protocols"][0]["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("modulus", "bits", "wrap"),
+    [
+        (17, 30, lambda seed, y: (seed, y)),
+        (251, 100, lambda seed, y: {"seed": seed, "y": y}),
+        (13, 58, lambda seed, y: [y / 2, seed]),
+        (10, 30, lambda seed, y: float(seed)),
+    ],
+    ids=["tuple", "dict", "beside a float", "alone"],
+)
+def test_an_item_that_is_packed_into_a_seed_is_found(modulus, bits, wrap, monkeypatch):
+    boxes.hurry(monkeypatch)
+    plain, rng = boxes.grr(10, 1.0), random.Random(1)
+    box = rl.BlackBox(
+        lambda item: wrap(rng.getrandbits(bits) * modulus + item, plain.randomize(item)),
+        lambda _: np.zeros(10),
+    )
+    found = measured(box, 10)
+    # The event holds for one input always, and for the other never.
+    assert found.counts == (found.runs, 0)
+    assert (found.leaks, "modulo" in found.event) == (True, True)

@@ -22,6 +22,8 @@ _DEEPEST = 5
 _MOST_PARTS = 24  # of one container, the parts that differ most between the two inputs
 _MOST_POSITIONS = 128
 _MOST_BITS = 4096
+_MOST_MODULUS = 256
+_FEW_VALUES = 256  # so few can be compared one by one, and their remainders add nothing
 _NO_CLOCK = 10**6  # a sum with a larger entry may hold the time, and would soon be out of date
 _NUMBERS: tuple[Any, ...] = (int, float, np.integer, np.floating, np.bool_, Real)
 _PLAIN = {int, float, bool, str, type(None)}
@@ -84,6 +86,7 @@ _STEPS: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
     "at": (lambda value, place: parts_of(value)[place], "entry {0!r} of {1}"),
     "last": (lambda value, _: parts_of(value)[-1], "the last entry of {1}"),
     "bit": (_bit, "bit {0} (0 is the lowest) of {1}"),
+    "remainder": (lambda value, modulus: int(value) % modulus, "the remainder of {1} modulo {0}"),
     "json": (lambda value, _: json.loads(value), "the JSON in {1}"),
     "character": (lambda value, place: value[place], "character {0} of {1}"),
     "keys": (lambda value, _: list(parts_of(value)), "the keys of {1}"),
@@ -162,6 +165,7 @@ def readings(values: Sequence[Any], reading: Reading) -> Iterator[Column]:
         yield reading.then("type"), _stepped(values, "type")
     if len(reading.steps) >= _DEEPEST:
         return
+    yield from _remainders(values, reading)
     if all(issubclass(kind, Integral) for kind in kinds):
         yield from _bits_of_numbers(values, reading)
         return
@@ -186,7 +190,10 @@ def _of_sequences(sequences: list[Any], reading: Reading) -> Iterator[Column]:
     lengths = np.fromiter(map(len, sequences), np.int64, len(sequences))
     yield reading.then("length"), lengths
     if (table := _table(sequences, lengths)) is not None:
-        yield from ((reading.then("at", place), table[:, place]) for place in _telling(table))
+        for column in _telling(table):
+            yield (entry := reading.then("at", column)), table[:, column]
+            if table[:, column].max() >= _FEW_VALUES:  # the table may have rounded a large number
+                yield from _remainders([own[column] for own in sequences], entry)
         if table.max() < _NO_CLOCK:
             yield reading.then("sum"), table.sum(axis=1)
         if table.dtype.kind in "fb" or (table.min() >= -1 and table.max() <= 1):
@@ -223,6 +230,33 @@ def _bits_of_numbers(numbers: Sequence[Any], reading: Reading) -> Iterator[Colum
         rows = np.frombuffer(packed, np.uint8).reshape(len(whole), -1)
         bits = np.unpackbits(rows, axis=1, bitorder="little")
         yield from ((reading.then("bit", place), bits[:, place]) for place in _telling(bits))
+
+
+def _remainders(values: Sequence[Any], reading: Reading) -> Iterator[Column]:
+    """A number may pack two fields, as random·17 + item does. This gives the most telling modulus.
+
+    It is the one whose remainders differ most between even and odd values, by the χ² statistic.
+    """
+    sample = values[:2000]
+    if not all(
+        isinstance(x, Integral) or (isinstance(x, float) and x.is_integer()) for x in sample
+    ):
+        return
+    if len(set(whole := list(map(int, sample)))) <= _FEW_VALUES:
+        return
+    numbers = np.array(whole, np.int64 if max(map(abs, whole)) < 2**63 else object)
+
+    def score(modulus: int) -> float:
+        left = (numbers % modulus).astype(np.int64)
+        even, odd = (np.bincount(left[side::2], minlength=modulus) for side in (0, 1))
+        statistic, cells = (
+            np.sum((even - odd) ** 2 / np.maximum(even + odd, 1)),
+            (even + odd > 0).sum(),
+        )
+        return float((statistic - cells) / math.sqrt(cells))
+
+    modulus = max(range(2, _MOST_MODULUS + 1), key=score)
+    yield reading.then("remainder", modulus), _stepped(values, "remainder", modulus)
 
 
 def _telling(table: Array) -> list[int]:
