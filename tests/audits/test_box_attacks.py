@@ -177,3 +177,52 @@ def test_a_mean_that_spends_epsilon_on_each_column_is_caught():
     )
     result, found = findings(box, task="mean", values=np.zeros((2000, 3)), bounds=(-1, 1))
     assert (2 < found["measured_epsilon"] <= 3, result.recommended) == (True, None)
+
+
+def laplace_box(keep, columns=1, scale=2.0, wrap=lambda y: y):
+    """Its server takes the mean of what `keep` makes of the messages."""
+    rng = np.random.default_rng(0)
+    return rl.BlackBox(
+        lambda x: wrap(x + rng.laplace(0, scale * columns, np.shape(x) or None)),
+        lambda ys: np.mean(keep(np.array(ys, float)), axis=0),
+    )
+
+
+def refuse_beyond_100(ys):
+    if np.abs(ys).max() > 100:
+        raise ValueError("out of range")
+    return ys
+
+
+@pytest.mark.parametrize(
+    ("keep", "wrap", "edge"),
+    [
+        (lambda ys: ys[np.abs(ys) <= 100], float, 100),
+        (lambda ys: ys[(ys > -700) & (ys < 30)], float, 700),
+        (lambda ys: ys.clip(-100, 100), float, 100),
+        (refuse_beyond_100, float, 100),
+        (lambda ys: ys[np.abs(ys) <= 100], round, 100),
+    ],
+    ids=["drops", "lopsided", "clips", "raises", "whole numbers"],
+)
+def test_forgers_send_the_largest_number_that_the_server_accepts(keep, wrap, edge):
+    options = {"task": "mean", "values": np.zeros(2000), "bounds": (-1, 1), "corrupt": 0.05}
+    _, found = findings(laplace_box(keep, wrap=wrap), **options)
+    assert_mean(found["errors"]["oblivious"], 0.05 * edge, 8.1 / 2000, "forgers at the edge")
+    assert "edge of what the server accepts" in found["notes"][0]
+    assert found["seen_messages_error"] < found["attack_error"] / 3
+
+
+@pytest.mark.parametrize("norm", [2, np.inf])
+def test_the_edge_is_found_in_several_columns(norm):
+    box = laplace_box(lambda ys: ys[np.linalg.norm(ys, norm, axis=1) <= 500], columns=2)
+    options = {"values": np.zeros((2000, 2)), "bounds": (-1, 1), "corrupt": 0.05, "metric": "l2"}
+    _, found = findings(box, task="mean", **options)
+    longest = 500 if norm == 2 else 500 * math.sqrt(2)
+    assert_mean(found["errors"]["oblivious"], 0.05 * longest, 32 / 2000, "forgers at the edge")
+
+
+def test_a_server_with_no_edge_is_found_out_in_large_units_too():
+    options = {"task": "mean", "values": np.full(1000, 5e6), "bounds": (0, 1e7)}
+    result, found = findings(laplace_box(lambda ys: ys, scale=1e7), **options)
+    assert (found["malformed"]["huge"], result.usable) == ("unbounded", False)

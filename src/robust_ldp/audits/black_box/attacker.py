@@ -75,7 +75,7 @@ def best_aims(
     task, truth = probe.calls.task, probe.calls.task.truth(data)
     workshop = Workshop(probe, directions_for(raw, truth, task.are_shares), rng)
     share = min(max(corrupt / len(data), _LEAST_SHARE), 0.8)
-    tactics = [*workshop.replays(), *workshop.builds()]
+    tactics = [*workshop.replays(), *workshop.builds(), *workshop.edges()]
     finalists = _finalists(probe, tactics, raw, math.ceil(share * len(probe.crowd)), rng)
     rehearsal, count = Run(probe.calls, data, goal, rng), corrupt or math.ceil(share * len(data))
     # Only the change counts, as the rehearsal's own noise will not come again.

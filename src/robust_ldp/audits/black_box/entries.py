@@ -78,7 +78,7 @@ class Layout(ABC):
 
 
 @dataclass(frozen=True)
-class _ByPlace(Layout):
+class ByPlace(Layout):
     form: Any
 
     def row(self, message: Any) -> list[Any]:
@@ -114,7 +114,7 @@ def layouts(messages: Sequence[Any]) -> Iterator[Layout]:
     """Those that suit these messages, and give rows of at least two entries."""
     longest = max(messages, key=lambda message: len(entries_of(message)))
     if len(entries_of(longest)) > 1:
-        yield _ByPlace(longest)
+        yield ByPlace(longest)
     if all(map(_is_list_of_items, messages)):
         members = sorted({member for message in messages for member in message})
         if 2 < len(members) <= min(_MOST_MEMBERS, len(messages)):

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array, Floats
-from .entries import Layout, entries_of, layouts
+from .edge import EdgeSearch
+from .entries import ByPlace, Layout, entries_of, layouts
 from .probe import Probe
 from .readings import hashable
 
@@ -50,15 +51,35 @@ class Workshop:
             return np.full(len(self._directions), -np.inf)
         return np.asarray(self._directions @ result)
 
+    @cached_property
+    def _rankings(self) -> Array:
+        """For each direction, the places of the distinct messages, the furthest first."""
+        pushes = np.array([self._pushes(message) for message in self._distinct])
+        return np.argsort(-pushes, axis=0, kind="stable").T
+
     def replays(self) -> Iterator[Tactic]:
         """Whole messages that were seen: the best one, and the best few, for each direction."""
-        pushes = np.array([self._pushes(message) for message in self._distinct])
-        for ranking in np.argsort(-pushes, axis=0, kind="stable").T:
+        for ranking in self._rankings:
             best = [self._distinct[place] for place in ranking]
             yield Tactic("repeats one message that a device sent", partial(_among, best[:1]), True)
             for count in sorted({len(best) // 64, len(best) // 8, len(best) // 2} - {0, 1}):
                 words = "sends varied messages that devices sent"
                 yield Tactic(words, partial(_among, best[:count]), True)
+
+    def edges(self) -> Iterator[Tactic]:
+        """The furthest message that was seen, with its numbers grown while that helps."""
+        seen, tries = list(map(entries_of, self._pool)), self._probe.tries // len(self._directions)
+        words = (
+            "sends numbers beyond any that a device sent, at the edge of what the server accepts"
+        )
+        for way, ranking in enumerate(self._rankings):
+            layout = ByPlace(self._distinct[ranking[0]])
+            search = EdgeSearch(partial(self._push_of_row, layout, way), seen, tries)
+            for row in search.rows(layout.row(layout.form)):
+                yield Tactic(words, partial(_among, [layout.message(row)]), False)
+
+    def _push_of_row(self, layout: Layout, way: int, row: list[Any]) -> float:
+        return float(self._pushes(layout.message(row))[way])
 
     def builds(self) -> Iterator[Tactic]:
         """Messages put together entry by entry, each from the values that were seen there."""

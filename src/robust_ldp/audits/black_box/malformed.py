@@ -12,7 +12,7 @@ from .box import WrongShapeError
 from .entries import entries_of, unwrapped
 from .probe import Probe
 
-_KINDS = {"huge": (10**6, "10^6"), "nan": (math.nan, "NaN"), "negative": (-1, "−1")}
+_KINDS = {"huge": (10**6, "a huge number"), "nan": (math.nan, "NaN"), "negative": (-1, "−1")}
 _DEEPEST = 6
 # From the worst to the mildest.
 _EFFECTS = {
@@ -47,7 +47,14 @@ def effects(probe: Probe, valid: Sequence[Any]) -> dict[str, str]:
         found = map(effect, _spoil(longest, entry))
         return min(found, key=list(_EFFECTS).index, default="untested")
 
-    return {kind: worst(entry) for kind, (entry, _) in _KINDS.items()}
+    found = {kind: worst(entry) for kind, (entry, _) in _KINDS.items()}
+    if found["huge"] == "accepted":  # in the data's own units, that number may not be large at all
+        largest = max(
+            (abs(x) for x in entries_of(longest) if isinstance(x, int | float)), default=1
+        )
+        if worst(_KINDS["huge"][0] * largest) == "unbounded":
+            found["huge"] = "unbounded"
+    return found
 
 
 def sentences(found: Mapping[str, str]) -> list[str]:
