@@ -18,9 +18,9 @@ from . import archives, columnar_faults, encodings, records
 from .folders import expand
 
 __all__ = ["Kind", "Source", "expand", "open_line", "plain_lines"]
+from .numbers import decimal_mark
 
 Kind = Literal["text", "parquet", "feather", "workbook"]
-from .numbers import decimal_mark
 
 MAX_BYTES = archives.MAX_BYTES
 MAX_LINE = 2**26
