@@ -16,9 +16,9 @@ from .._checks import InputError
 from .._files import opened
 from . import archives, columnar_faults, encodings, records
 from .folders import expand
+from .numbers import decimal_mark
 
 __all__ = ["Kind", "Source", "expand", "open_line", "plain_lines"]
-from .numbers import decimal_mark
 
 Kind = Literal["text", "parquet", "feather", "workbook"]
 
