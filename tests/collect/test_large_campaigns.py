@@ -90,3 +90,10 @@ def test_a_wide_bound_is_not_blamed_on_forgers_where_none_are_allowed_for():
     reports = campaign.randomize([0, 1, 1])
     assert "more users or a larger ε" in " ".join(str(rl.estimate(campaign, reports)).split())
     assert "fewer forgers" in " ".join(str(rl.estimate(campaign, reports, corrupt=1)).split())
+
+
+def test_a_device_can_fetch_any_campaign_whose_file_fits(collector, monkeypatch, tmp_path):
+    server = collector(rl.Campaign.create("histogram", 1, labels=["я" * 500, "ю" * 500]))
+    size = (server.folder / "campaign.json").stat().st_size
+    monkeypatch.setattr("robust_ldp.collect.transport.MAX_CAMPAIGN_BYTES", size)
+    assert rl.Client(server.url, tmp_path / "ledger.db").campaign().id == server.campaign.id

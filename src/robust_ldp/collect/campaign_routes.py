@@ -137,7 +137,7 @@ class CampaignRoutes:
         campaign = await asyncio.wrap_future(self._store.campaign(name))
         known = self._described.get(name)
         if known is None or known[0] is not campaign:
-            content = json.dumps(campaign.to_dict()).encode()
+            content = json.dumps(campaign.to_dict(), ensure_ascii=False).encode()
             known = self._described[name] = campaign, Cached(content, "application/json")
         return known[1]
 
