@@ -8,6 +8,7 @@ from surveys import HAPPY, toml
 
 import robust_ldp as rl
 from robust_ldp.collect.series import RoundResult, Series
+from robust_ldp.report import series
 
 LABELS = [f"étiquette {number}" for number in range(50)]
 
@@ -97,3 +98,15 @@ def test_a_device_can_fetch_any_campaign_whose_file_fits(collector, monkeypatch,
     size = (server.folder / "campaign.json").stat().st_size
     monkeypatch.setattr("robust_ldp.collect.transport.MAX_CAMPAIGN_BYTES", size)
     assert rl.Client(server.url, tmp_path / "ledger.db").campaign().id == server.campaign.id
+
+
+def test_a_series_of_many_labels_follows_each_rounds_leader_through_all_rounds():
+    campaign = rl.Campaign.create("histogram", 3, domain_size=300, buckets=16)
+    rounds = [
+        RoundResult({"round": number}, rl.estimate(campaign, campaign.randomize([leader] * 2000)))
+        for number, leader in enumerate((250, 7, 111), 1)
+    ]
+    (group,) = series.groups(Series(campaign, 3, rounds), 3)
+    followed = {track.label: sorted(track.entries) for track in group.tracks}
+    assert followed == {label: [1, 2, 3] for label in ("250", "7", "111")}
+    assert "largest 3 of 300" in group.caption
