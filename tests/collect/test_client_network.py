@@ -1,6 +1,7 @@
 """Both clients on a bad network: busy collectors, redirects, cut-off replies, captive portals."""
 
 import shutil
+import socket
 import ssl
 import subprocess
 import urllib.request
@@ -8,7 +9,7 @@ import urllib.request
 import devices
 import mock_collector
 import pytest
-from mock_collector import CAMPAIGN, Reply, self_signed, ticket
+from mock_collector import CAMPAIGN, RESET, Reply, self_signed, ticket
 
 from robust_ldp.collect.client_js import joined_client
 
@@ -40,6 +41,7 @@ def faults(route):
         Reply(200, GOOD[route], {"Content-Length": None}, missing=1),
         Reply(200, '40\r\n{"outc', {"Content-Length": None, "Transfer-Encoding": "chunked"}),
         Reply(401, {"outcome": "forged_ticket"}, missing=9),
+        Reply(200, GOOD[route], missing=1, reset=True),
     ]
 
 
@@ -60,6 +62,27 @@ def test_one_that_lasts_is_a_connection_error(device, route):
         with device.cannot_connect():
             device.report(ticket(1), "cat")
     assert device.spent() == (1 if route == "/reports" else 0)
+
+
+def test_the_mock_does_reset_a_connection(mocks):
+    server = mocks()
+    server.always["/campaign"] = RESET
+    with socket.create_connection(server.server.server_address) as line:
+        line.sendall(b"GET /campaign HTTP/1.1\r\n\r\n")
+        with pytest.raises(ConnectionResetError):
+            line.recv(1)
+
+
+@pytest.mark.parametrize("route", GOOD)
+def test_a_reset_connection_is_retried(device, route):
+    server = device.server
+    server.always[route], good = RESET, server.always[route]
+    with device.cannot_connect():
+        device.report(ticket(1), "cat")
+    assert (len(device.waits), device.spent()) == (3, 1 if route == "/reports" else 0)
+    server.always[route], server.first[route] = good, [RESET, RESET]
+    assert device.report(ticket(1), "dog") == 1
+    assert len({body["message"] for body in server.sent()}) == 1
 
 
 def test_the_collectors_own_refusal_is_final(device):

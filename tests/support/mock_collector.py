@@ -1,12 +1,15 @@
 """A collector on loopback that says what a test tells it to, and notes what it is sent."""
 
 import datetime
+import http.client
 import ipaddress
 import json
+import socket
 import ssl
+import struct
 import threading
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
@@ -39,12 +42,19 @@ def ticket(user):
 
 @dataclass
 class Reply:
-    """A dictionary goes as JSON and a text as HTML. `missing` bytes are promised but not sent."""
+    """A dictionary goes as JSON and a text as HTML. `missing` bytes are promised but not sent.
 
-    status: int
+    With `reset`, the connection then ends with a TCP reset. Without a status, nothing is sent.
+    """
+
+    status: int | None
     body: object = ""
     headers: dict = field(default_factory=dict)
     missing: int = 0
+    reset: bool = False
+
+
+RESET = Reply(None, reset=True)
 
 
 def script(text):
@@ -59,6 +69,7 @@ class MockCollector:
 
     def __init__(self, certificate=None):
         self.campaign, self.posts, self.first = CAMPAIGN, [], defaultdict(list)
+        self.upstream = None
         self.always = {
             "/campaign": lambda _: Reply(200, self.campaign),
             "/check": Reply(200, {"outcome": "open"}),
@@ -83,6 +94,23 @@ class MockCollector:
         self.always["/"] = Reply(200, (STATIC / "demo.html").read_text("utf-8"))
         self.always["/demo.js"] = script((STATIC / "demo.js").read_text("utf-8"))
 
+    def stand_before(self, collector):
+        """Be a proxy of this real collector, for every route that is given no reply from now on."""
+        self.upstream, self.always = collector, {}
+        return self
+
+    def forward(self, route, body):
+        with closing(http.client.HTTPConnection("127.0.0.1", self.upstream.port)) as line:
+            line.request("POST" if body else "GET", route, body and json.dumps(body))
+            response = line.getresponse()
+            headers = {name.title(): value for name, value in response.getheaders()}
+            return Reply(response.status, response.read().decode(), headers)
+
+    def lose_reply(self, body):
+        """A reply to /reports: the real collector stores the report, and the device is reset."""
+        self.forward("/reports", body)
+        return RESET
+
     def sent(self, route="/reports"):
         return [body for path, body in self.posts if path == route]
 
@@ -91,6 +119,8 @@ class MockCollector:
             self.posts.append((route, body))
         if self.first[route]:
             reply = self.first[route].pop(0)
+        elif self.upstream and route not in self.always:
+            reply = self.forward(route, body)
         else:
             reply = self.always.get(route, Reply(404, {"detail": "Not Found"}))
         return reply(body) if callable(reply) else reply
@@ -111,6 +141,14 @@ class _Handler(BaseHTTPRequestHandler):
         self.send(Reply(200, "", {"Access-Control-Allow-Headers": "*"}))
 
     def send(self, reply):
+        if reply.status:
+            self.write(reply)
+        if reply.reset:
+            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            self.rfile.close()  # it would hold the socket open, to be ended in good order
+            self.connection.close()
+
+    def write(self, reply):
         is_json = isinstance(reply.body, dict)
         data = (json.dumps(reply.body) if is_json else reply.body).encode()
         headers = {
