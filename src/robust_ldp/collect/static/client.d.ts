@@ -38,12 +38,23 @@ export type Campaign = {
 
 /**
  * A label, an item's number, a yes or no, a string, a distribution's number or a mean's numbers.
- * Numbers are in their own units. A value that does not fit still reports.
+ * Numbers are in their own units. A mean with labels also takes them by label. A value that does not
+ * fit still reports.
  */
-export type Value = string | number | boolean | ArrayLike<number> | null | undefined;
+export type Value = string | number | boolean | ArrayLike<number> | ByLabel | null | undefined;
+type ByLabel = { readonly [label: string]: number | boolean } | ReadonlyMap<string, number | boolean>;
 
 /** For a survey: the values by the names of their questions. Only the user's own question is read. */
 export type Values = { readonly [name: string]: Value } | ReadonlyMap<string, Value>;
+
+/** What `Client.campaign` gives. A copy of it is a plain `Campaign`. */
+export type OfferedCampaign = Campaign & {
+  /**
+   * Whether a report would be about this value, and not noise. It runs on the device, and tells
+   * nobody. For a survey: whether the values of all questions fit, or that of `question`.
+   */
+  fits(value: Value | Values, options?: { question?: string }): boolean;
+};
 
 export interface Options {
   /** The most ε to spend on this collector, over all campaigns and tickets. 4 by default. */
@@ -62,12 +73,13 @@ export interface Options {
   keepOffline?: boolean;
   /**
    * Where messages and their costs are kept. By default, and for `localStorage`, that is IndexedDB
-   * with a copy in `localStorage`. Any other storage holds the ledger alone. In Node.js, pass
-   * `fileStorage(path)` of "robust-ldp/node".
+   * with a copy in `localStorage`, which a worker lacks. Any other storage holds the ledger alone.
+   * In Node.js, pass `fileStorage(path)` of "robust-ldp/node".
    */
   storage?: {
-    getItem(key: string): string | null;
-    setItem(key: string, value: string): void;
+    getItem(key: string): string | null | Promise<string | null>;
+    /** No message leaves until this has returned, and its promise, if it gives one, has resolved. */
+    setItem(key: string, value: string): unknown;
     /**
      * For a storage that processes share. Replaces an item by `change` of it, unless that is
      * undefined, with no other writer in between. It may call `change` again.
@@ -76,23 +88,61 @@ export interface Options {
   };
 }
 
-/** The client will not take part: the campaign or ticket is bad, or it would pass the cap. */
-export class Refusal extends Error {}
+/** The client will not take part. The manual's "Devices" page explains each code. */
+export class Refusal extends Error {
+  readonly code:
+    | "bad_argument"
+    | "bad_ticket"
+    | "unknown_ticket"
+    | "already_reported"
+    | "round_answered"
+    | "round_closed"
+    | "account_deleted"
+    | "no_campaign"
+    | "bad_campaign"
+    | "campaign_changed"
+    | "over_budget"
+    | "over_period_budget"
+    | "over_delta_cap"
+    | "storage_failed"
+    | "collector_refused";
+  /** With "over_period_budget": from when this device can pay for the report, by its own clock. */
+  readonly renewsAt?: Date;
+}
+
+/** The plain `Error` for a collector that stays out of reach. */
+export interface ConnectionError extends Error {
+  /**
+   * "unreachable": this call sent no report, and spent nothing. "unconfirmed": the message is paid
+   * for and kept, and the collector may have stored it. Another `report` resends it for free.
+   */
+  readonly code: "unreachable" | "unconfirmed";
+}
 
 export class Client {
   constructor(url: string | URL, options?: Options);
   /**
    * The total ε of all messages made for this collector, in all periods. After a crash of the
-   * browser it can be too low until `campaign` or `report` has run. The cap never relies on it.
+   * browser, in a worker, or with an asynchronous storage, it can be too low until `campaign` or
+   * `report` has run. The cap never relies on it.
    */
   readonly spent: number;
   /** The campaign that the collector offers now. Show its cost, then pass it to `report`. */
-  campaign(): Promise<Campaign>;
+  campaign(): Promise<OfferedCampaign>;
   /**
    * Whether this device reports in the campaign's round. Ask before the account is enrolled. It is
    * false only if the campaign has a `sample`, and this device did not draw this round.
    */
   takesPart(campaign: Campaign): Promise<boolean>;
+  /**
+   * What `report` would do now. It spends nothing, and rejects as `report` would. Without a ticket,
+   * only the campaign and the caps are checked.
+   *
+   * "open": a message would be made. "stored": the collector has this device's report. "kept": the
+   * message is paid for but not known to be stored, and `report` resends it. "skipped": this device
+   * did not draw the round.
+   */
+  check(ticket?: string, options?: { campaign?: Campaign }): Promise<"open" | "stored" | "kept" | "skipped">;
   /**
    * Sends this user's one report, and resolves when the collector has stored it. The message is
    * kept before it is sent; a later call resends it, whatever `value` then is, and spends nothing.

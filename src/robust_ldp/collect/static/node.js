@@ -12,27 +12,41 @@ import { basename, dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 
-import { Refusal, need } from "./client/refusal.js";
+import { need, needStored, refusal } from "./client/refusal.js";
 
 const FILE_FORMAT = 1;
 const ABANDONED_MS = 10_000;
 const PATIENCE_MS = 30_000;
+// Windows cannot replace a file while a reader, an indexer or a virus scanner has it open.
+const IN_USE = ["EPERM", "EACCES", "EBUSY"];
+const IN_USE_PATIENCE_MS = 5_000;
 
 export function fileStorage(path) {
   const given = path instanceof URL ? fileURLToPath(path) : path;
-  need(typeof given === "string" && given !== "", "fileStorage needs the path of a file");
+  need(typeof given === "string" && given !== "", "fileStorage needs the path of a file", "bad_argument");
   const file = resolve(given);
   return {
     getItem: (key) => explained(file, () => readSynced(file)).get(key) ?? null,
     setItem(key, value) {
       const written = explained(file, () => tryUpdate(file, key, () => value));
-      need(written, `cannot keep the ledger in ${file}: another process is writing to it`);
+      needStored(written, `cannot keep the ledger in ${file}: another process is writing to it`);
     },
     async updateItem(key, change) {
       const deadline = performance.now() + PATIENCE_MS;
-      while (!explained(file, () => tryUpdate(file, key, change))) {
-        need(performance.now() < deadline, `cannot keep the ledger in ${file}: it stays locked`);
-        await sleep(1 + 20 * Math.random());
+      let inUseSince;
+      function attempt() {
+        try {
+          return tryUpdate(file, key, change);
+        } catch (error) {
+          if (error.syscall !== "rename" || !IN_USE.includes(error.code)) throw error;
+          inUseSince ??= performance.now();
+          if (performance.now() - inUseSince > IN_USE_PATIENCE_MS) throw error;
+          return false;
+        }
+      }
+      while (!explained(file, attempt)) {
+        needStored(performance.now() < deadline, `cannot keep the ledger in ${file}: it stays locked`);
+        await sleep(1 + (inUseSince ? 100 : 20) * Math.random());
       }
     },
   };
@@ -43,7 +57,8 @@ function explained(file, work) {
   try {
     return work();
   } catch (error) {
-    throw error.syscall ? new Refusal(`cannot keep the ledger in ${file}: ${error.message}`) : error;
+    if (!error.syscall) throw error;
+    throw refusal("storage_failed", `cannot keep the ledger in ${file}: ${error.message}`, { cause: error });
   }
 }
 
@@ -66,12 +81,12 @@ function readItems(file) {
   try {
     stored = JSON.parse(text);
   } catch {
-    throw new Refusal(damaged);
+    throw refusal("storage_failed", damaged);
   }
-  need(!(stored?.format > FILE_FORMAT), `the ledger in ${file} is newer than this client`);
+  needStored(!(stored?.format > FILE_FORMAT), `the ledger in ${file} is newer than this client`);
   const items = stored?.items;
-  need(stored?.format === FILE_FORMAT && items?.constructor === Object, damaged);
-  need(Object.values(items).every((item) => typeof item === "string"), damaged);
+  needStored(stored?.format === FILE_FORMAT && items?.constructor === Object, damaged);
+  needStored(Object.values(items).every((item) => typeof item === "string"), damaged);
   return new Map(Object.entries(items));
 }
 

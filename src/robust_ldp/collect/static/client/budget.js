@@ -1,17 +1,42 @@
 // What a device may spend: a cap for good or for each period, and the rounds that it has drawn.
 // Times, draws and claims are records beside the ledger's, which stays as older clients know it.
 
-import { total } from "./ledger.js";
 import { randomBelow } from "./private-coins.js";
-import { isWhole, need } from "./refusal.js";
+import { isWhole, need, needStored, refusal } from "./refusal.js";
 
 const BUDGET_FORMAT = 1;
 
+/** The exact sum of the costs' shortest decimals, as the nearest double: 0.2 + 0.4 is 0.6. */
+function addCosts(costs) {
+  const decimals = costs.map((cost) => {
+    const [, whole, fraction, exponent] = /^(\d)\.?(\d*)e(.*)$/.exec(Number(cost).toExponential());
+    return { digits: BigInt(whole + fraction), power: Number(exponent) - fraction.length };
+  });
+  const least = decimals.reduce((low, { power }) => Math.min(low, power), 0);
+  const sum = decimals.reduce((sum, { digits, power }) => sum + digits * 10n ** BigInt(power - least), 0n);
+  return Number(`${sum}e${least}`);
+}
+
+/** The slack lets n costs of cap / n fit, whichever way that quotient was rounded. */
+const isWithin = (costs, cap) => addCosts(costs) <= cap * (1 + 2 ** -50);
+const costsOf = (sent, cost) => Object.values(sent).map((entry) => entry[cost]);
+export const totalEpsilon = (sent) => addCosts(costsOf(sent, "epsilon"));
+
 function tableOf(record, key) {
   if (!record) return {};
-  need(record.format === BUDGET_FORMAT, `the stored ${key} have a format that this client does not know`);
-  need(record[key] && typeof record[key] === "object", `the stored ${key} are damaged`);
+  needStored(record.format === BUDGET_FORMAT, `the stored ${key} have a format that this client does not know`);
+  needStored(record[key] && typeof record[key] === "object", `the stored ${key} are damaged`);
   return record[key];
+}
+
+const drawName = ({ series, rounds, each_device: count }) => `${series}/${count}/${rounds}`;
+
+/** A round that was drawn pays for one message, whatever seeds and tickets are offered. */
+function withClaim(record, name, sample) {
+  const [claims, key] = [tableOf(record, "claims"), `${drawName(sample)}/${sample.round}`];
+  const problem = `this device has already reported in round ${sample.round}`;
+  need((claims[key] ?? name) === name, problem, "round_answered");
+  return { format: BUDGET_FORMAT, claims: { ...claims, [key]: name } };
 }
 
 /** A uniformly random set of `count` of the rounds 1 to `rounds`. */
@@ -23,19 +48,32 @@ function drawRounds(count, rounds) {
 
 export class Budget {
   constructor(ledger, origin, { cap, deltaCap, period }) {
-    need(Number.isFinite(cap) && cap > 0 && Number.isFinite(deltaCap), "bad cap");
-    need(period === undefined || isWhole(period, 60, 1e9), "period must be 60 to 10^9 whole seconds");
+    need(Number.isFinite(cap) && cap > 0 && Number.isFinite(deltaCap), "bad cap", "bad_argument");
+    const isPeriod = period === undefined || isWhole(period, 60, 1e9);
+    need(isPeriod, "period must be 60 to 10^9 whole seconds", "bad_argument");
     Object.assign(this, { ledger, cap, deltaCap, period });
     this.timesKey = `robust-ldp-times:${origin}`;
     this.drawsKey = `robust-ldp-draws:${origin}`;
     this.claimsKey = `robust-ldp-claims:${origin}`;
   }
 
+  /** Refuses as `spend` would, and spends nothing. `name` may be undefined. */
+  async allow(name, cost, sample) {
+    const clock = await this.#stamp();
+    const sent = await this.ledger.read();
+    if (name && sent[name]) return;
+    this.#check(sent, clock, cost);
+    if (sample && name) withClaim(await this.ledger.record(this.claimsKey), name, sample);
+  }
+
   /** Stores `entry` if the caps allow it. Gives the entry that was there under this name. */
   async spend(name, entry, sample) {
-    if (sample) await this.#claim(name, sample);
-    const times = await this.#stamp();
-    const kept = await this.ledger.add(name, entry, (sent) => this.#check(sent, times, entry));
+    if (sample) {
+      await this.allow(name, entry, sample); // a message that the cap refuses claims no round
+      await this.ledger.updateRecord(this.claimsKey, (record) => withClaim(record, name, sample));
+    }
+    const clock = await this.#stamp();
+    const kept = await this.ledger.add(name, entry, (sent) => this.#check(sent, clock, entry));
     await this.#stamp();
     return kept;
   }
@@ -43,59 +81,78 @@ export class Budget {
   /** The rounds are drawn once, and only if the cap has room for all of them. */
   async takesPart({ sample, epsilon }) {
     if (!sample) return true;
-    const { series, round, rounds, each_device: count } = sample;
-    const name = `${series}/${count}/${rounds}`;
-    const spent = total(await this.ledger.read(), "epsilon");
+    const { round, rounds, each_device: count } = sample;
+    const costs = costsOf(await this.ledger.read(), "epsilon");
     let drawn;
     await this.ledger.updateRecord(this.drawsKey, (record) => {
       const draws = tableOf(record, "draws");
-      drawn = draws[name];
+      drawn = draws[drawName(sample)];
       if (drawn) return undefined;
-      const fits = this.period !== undefined || spent + count * epsilon <= this.cap;
-      need(fits, `${count} rounds at ε = ${epsilon} after ${spent} would pass the cap of ${this.cap}`);
+      const fits = this.period !== undefined || isWithin(costs.concat(Array(count).fill(epsilon)), this.cap);
+      const problem = `${count} rounds at ε = ${epsilon} after ${addCosts(costs)} would pass the cap of ${this.cap}`;
+      need(fits, problem, "over_budget");
       drawn = drawRounds(count, rounds);
-      return { format: BUDGET_FORMAT, draws: { ...draws, [name]: drawn } };
+      return { format: BUDGET_FORMAT, draws: { ...draws, [drawName(sample)]: drawn } };
     });
     return drawn.includes(round);
   }
 
-  /** A round that was drawn pays for one message, whatever seeds and tickets are offered. */
-  #claim(name, { series, round, rounds, each_device: count }) {
-    const key = `${series}/${count}/${rounds}/${round}`;
-    return this.ledger.updateRecord(this.claimsKey, (record) => {
-      const claims = tableOf(record, "claims");
-      need((claims[key] ?? name) === name, `this device has already reported in round ${round}`);
-      return { format: BUDGET_FORMAT, claims: { ...claims, [key]: name } };
-    });
-  }
-
-  /** Messages without a time, such as an older client's, count as made now. Gives all times. */
+  /**
+   * Messages without a time, such as an older client's, count as made now. For those whose time
+   * is still to come, `ahead` has the earliest moment at which that was seen.
+   */
   async #stamp() {
-    if (this.period === undefined) return {};
+    if (this.period === undefined) return undefined;
     const names = Object.keys(await this.ledger.read());
-    let times;
+    let clock;
     await this.ledger.updateRecord(this.timesKey, (record) => {
-      times = { ...tableOf(record, "times") };
-      const untimed = names.filter((name) => !Number.isFinite(times[name]));
-      for (const name of untimed) times[name] = Date.now() / 1000;
-      return untimed.length > 0 ? { format: BUDGET_FORMAT, times } : undefined;
+      const [now, times, ahead] = [Date.now() / 1000, { ...tableOf(record, "times") }, {}];
+      for (const name of names) if (!Number.isFinite(times[name])) times[name] = now;
+      for (const [name, time] of Object.entries(times)) {
+        const seen = record?.ahead?.[name];
+        if (time > now) ahead[name] = Number.isFinite(seen) ? Math.min(seen, now) : now;
+      }
+      clock = { times, ahead };
+      const before = { times: record?.times ?? {}, ahead: record?.ahead ?? {} };
+      return JSON.stringify(clock) === JSON.stringify(before) ? undefined : { format: BUDGET_FORMAT, ...clock };
     });
-    return times;
+    return clock;
   }
 
-  #check(sent, times, { epsilon, delta }) {
-    let [counted, when, renewal] = [sent, "", ""];
-    if (this.period !== undefined) {
-      const start = Math.floor(Date.now() / 1000 / this.period) * this.period;
-      // What lies in the future counts too, so a clock that is set back frees nothing.
-      counted = Object.keys(sent).filter((name) => !(times[name] < start)).map((name) => sent[name]);
-      when = " in this period";
-      renewal = `. The next period starts at ${new Date(1000 * (start + this.period)).toISOString()}`;
-    }
-    const spent = total(counted, "epsilon");
-    const problem = `ε = ${epsilon} after ${spent}${when} would pass the cap of ${this.cap}${renewal}`;
-    need(spent + epsilon <= this.cap, problem);
-    const allowed = delta === 0 || total(sent, "delta") + delta <= this.deltaCap;
-    need(allowed, `the campaign gives the value away with the chance δ = ${delta}`);
+  #check(sent, clock, { epsilon, delta }) {
+    const renews = this.period !== undefined;
+    const costs = renews ? [] : costsOf(sent, "epsilon");
+    const problem = `ε = ${epsilon} ${renews ? "alone" : `after ${addCosts(costs)}`} would pass the cap of ${this.cap}`;
+    need(isWithin([...costs, epsilon], this.cap), problem, "over_budget");
+    // This comes before the period's refusal, whose date would else be a false promise.
+    const allowed = delta === 0 || isWithin([...costsOf(sent, "delta"), delta], this.deltaCap);
+    need(allowed, `the campaign gives the value away with the chance δ = ${delta}`, "over_delta_cap");
+    if (renews) this.#checkPeriod(sent, clock, epsilon);
+  }
+
+  /**
+   * A message counts in its own period. One from the future also counts until a whole period has
+   * passed since it was found there, so a clock that is set back frees nothing.
+   */
+  #checkPeriod(sent, { times, ahead }, epsilon) {
+    const now = Date.now() / 1000;
+    const periodOf = (time) => Math.floor(time / this.period);
+    const counts = (name, period) => {
+      const [made, found] = [periodOf(times[name] ?? now), periodOf(ahead[name] ?? now)];
+      return made === period || (made > period && period <= found + 1);
+    };
+    const costsIn = (period) =>
+      Object.keys(sent).filter((name) => counts(name, period)).map((name) => sent[name].epsilon);
+    const current = periodOf(now);
+    let free = current;
+    while (!isWithin([...costsIn(free), epsilon], this.cap)) free++;
+    if (free === current) return;
+    const renewsAt = new Date(1000 * free * this.period);
+    const when =
+      free === current + 1
+        ? "The next period starts at"
+        : "Some was spent at a later time than the clock now shows. This device can report again at";
+    const problem = `ε = ${epsilon} after ${addCosts(costsIn(current))} in this period would pass the cap of ${this.cap}`;
+    throw Object.assign(refusal("over_period_budget", `${problem}. ${when} ${renewsAt.toISOString()}`), { renewsAt });
   }
 }

@@ -1,6 +1,6 @@
 // Which campaigns the client takes part in, and their names in the ledger.
 
-import { Refusal, isWhole, need } from "./refusal.js";
+import { Refusal, isWhole, need, refusal } from "./refusal.js";
 import { asCampaign, checkQuestions } from "./survey.js";
 import { areDistinct } from "./tasks/domain.js";
 import { TASKS } from "./tasks/index.js";
@@ -54,7 +54,7 @@ function checkSurvey(survey) {
       rules.check(campaign);
       checkStrictly(question, ["name", "task", "weight", ...rules.keys(campaign)]);
     } catch (error) {
-      if (error instanceof Refusal) throw new Refusal(`question ${question.name}: ${error.message}`);
+      if (error instanceof Refusal) throw refusal(error.code, `question ${question.name}: ${error.message}`);
       throw error;
     }
   }

@@ -1,23 +1,37 @@
 // One user's report, made once and kept, within a budget that the collector cannot reset.
 
-import { Budget } from "./budget.js";
+import { Budget, totalEpsilon } from "./budget.js";
 import { campaignName, checkCampaign } from "./campaign.js";
-import { openLedger, total } from "./ledger.js";
-import { randomize } from "./message.js";
+import { openLedger } from "./ledger.js";
+import { randomize, valueFits } from "./message.js";
 import { Outbox } from "./outbox.js";
 import { need } from "./refusal.js";
-import { Rejection, fetchCampaign, hasReport, isOutOfReach, sendReport } from "./requests.js";
+import { Rejection, fetchCampaign, hasReport, isOutOfReach, outOfReach, sendReport } from "./requests.js";
 
 const TICKET = /^(0|[1-9][0-9]{0,12})\.[0-9a-f]{32}$/;
-const NO_STORAGE =
-  "the client needs storage for its messages and its budget. In Node.js, pass " +
-  "{ storage: fileStorage(path) }, with fileStorage of the package's module robust-ldp/node";
+
+const checkTicket = (ticket) =>
+  need(typeof ticket === "string" && TICKET.test(ticket), "that is not a ticket", "bad_ticket");
+
+/** The name of the campaign that the user agreed to, if there is one. */
+async function agreedName(agreed) {
+  need(agreed === undefined || agreed?.task, "campaign must be what campaign() resolves to", "bad_argument");
+  return agreed && campaignName(agreed);
+}
+
+async function checkUnchanged(campaign, pinned) {
+  const unchanged = !pinned || (await campaignName(campaign)) === pinned;
+  need(unchanged, "the collector now offers another campaign than the one agreed to", "campaign_changed");
+}
 
 function userOf(ticket, campaign) {
   const user = Number(ticket.split(".")[0]);
-  need(user < Math.min(campaign.slots ?? Infinity, 2 ** 40), "the ticket is beyond the slots");
+  need(user < Math.min(campaign.slots ?? Infinity, 2 ** 40), "the ticket is beyond the slots", "bad_ticket");
   return user;
 }
+
+const entryName = async (campaign, ticket) => `${await campaignName(campaign)}/${userOf(ticket, campaign)}`;
+const costOf = ({ epsilon, delta = 0 }) => ({ epsilon, delta });
 
 export class Client {
   #url;
@@ -26,9 +40,8 @@ export class Client {
   #ledger;
   #outbox;
 
-  constructor(url, { cap = 4, deltaCap = 0, period, keepOffline = false, storage = globalThis.localStorage } = {}) {
-    need(typeof keepOffline === "boolean", "keepOffline must be true or false");
-    need(storage, NO_STORAGE);
+  constructor(url, { cap = 4, deltaCap = 0, period, keepOffline = false, storage } = {}) {
+    need(typeof keepOffline === "boolean", "keepOffline must be true or false", "bad_argument");
     this.#url = String(url).replace(/\/+$/, "");
     this.#keepOffline = keepOffline;
     const { origin, pathname } = new URL(url);
@@ -38,7 +51,7 @@ export class Client {
   }
 
   get spent() {
-    return total(this.#ledger.peek(), "epsilon");
+    return totalEpsilon(this.#ledger.peek());
   }
 
   async campaign() {
@@ -46,6 +59,9 @@ export class Client {
     await this.#ledger.read().catch(() => {});
     const campaign = await fetchCampaign(this.#url);
     checkCampaign(campaign);
+    // It is not enumerable, so the campaign's name and its copies stay plain data.
+    const fits = (value, { question } = {}) => valueFits(campaign, value, question);
+    Object.defineProperty(campaign, "fits", { value: fits, enumerable: false });
     if (this.#keepOffline) await this.#outbox.remember(campaign);
     return campaign;
   }
@@ -55,16 +71,27 @@ export class Client {
     return this.#budget.takesPart(campaign);
   }
 
+  async check(ticket, { campaign: agreed } = {}) {
+    if (ticket !== undefined) checkTicket(ticket);
+    const pinned = await agreedName(agreed);
+    const campaign = await this.campaign();
+    await checkUnchanged(campaign, pinned);
+    if (!(await this.takesPart(campaign))) return "skipped";
+    const name = ticket && (await entryName(campaign, ticket));
+    if (name && (await this.#isStored(name, ticket))) return "stored";
+    if (name && (await this.#isKept(name))) return "kept";
+    await this.#budget.allow(name, costOf(campaign), campaign.sample);
+    return "open";
+  }
+
   async report(ticket, value, { campaign: agreed } = {}) {
-    need(typeof ticket === "string" && TICKET.test(ticket), "that is not a ticket");
-    need(agreed === undefined || agreed?.task, "campaign must be what campaign() resolves to");
-    const pinned = agreed && (await campaignName(agreed));
+    checkTicket(ticket);
+    const pinned = await agreedName(agreed);
     let campaign;
     let reached = true;
     try {
       campaign = await this.campaign();
-      const unchanged = !pinned || (await campaignName(campaign)) === pinned;
-      need(unchanged, "the collector now offers another campaign than the one agreed to");
+      await checkUnchanged(campaign, pinned);
       if (!(await this.takesPart(campaign))) return { resent: false, skipped: true };
       const result = await this.#reportNow(campaign, ticket, value);
       reached = !result.waiting;
@@ -72,10 +99,15 @@ export class Client {
     } catch (error) {
       if (!isOutOfReach(error)) throw error;
       reached = false;
-      if (!this.#keepOffline) throw error;
-      campaign ??= agreed ?? (await this.#outbox.lastCampaign());
+      campaign ??= agreed;
+      if (!this.#keepOffline) {
+        const isKept = async () => this.#isKept(await entryName(campaign, ticket));
+        if (campaign && (await isKept().catch(() => false))) error.code = "unconfirmed";
+        throw error;
+      }
+      campaign ??= await this.#outbox.lastCampaign();
       if (!campaign) {
-        throw new Error(`${error.message} The report was not kept, as no campaign is known yet.`);
+        throw outOfReach(`${error.message} The report was not kept, as no campaign is known yet.`);
       }
       if (!(await this.takesPart(campaign))) return { resent: false, skipped: true };
       const { resent } = await this.#keep(campaign, ticket, value);
@@ -90,13 +122,22 @@ export class Client {
     return this.#sendAll();
   }
 
+  async #isKept(name) {
+    return Boolean((await this.#ledger.read())[name]);
+  }
+
+  /** Whether the collector has this device's report. It refuses a ticket with one from elsewhere. */
+  async #isStored(name, ticket) {
+    if (!(await hasReport(this.#url, ticket))) return false;
+    // The ledger is read afterwards, as that report may have just come from another tab.
+    const problem = "this ticket already has a report, which is not in this ledger";
+    need(await this.#isKept(name), problem, "already_reported");
+    return true;
+  }
+
   async #reportNow(campaign, ticket, value) {
-    const name = `${await campaignName(campaign)}/${userOf(ticket, campaign)}`;
-    const isKept = async () => Boolean((await this.#ledger.read())[name]);
-    if (!(await isKept()) && (await hasReport(this.#url, ticket))) {
-      // Look again, as that report may have come from another tab.
-      need(await isKept(), "this ticket already has a report, which is not in this ledger");
-    }
+    const name = await entryName(campaign, ticket);
+    if (!(await this.#isKept(name))) await this.#isStored(name, ticket);
     const { report, resent } = await this.#keep(campaign, ticket, value);
     // If this fails the report goes on waiting, and is then found to be settled.
     const settle = () => this.#outbox.remove(report).catch(() => {});
@@ -104,8 +145,9 @@ export class Client {
       await sendReport(this.#url, report);
     } catch (error) {
       if (error instanceof Rejection) await settle();
-      if (isOutOfReach(error) && this.#keepOffline) return { resent, waiting: true };
-      throw error;
+      if (!isOutOfReach(error)) throw error;
+      if (this.#keepOffline) return { resent, waiting: true };
+      throw Object.assign(error, { code: "unconfirmed" });
     }
     await settle();
     return { resent };
@@ -121,10 +163,10 @@ export class Client {
     let kept = (await this.#ledger.read())[name];
     let fresh;
     if (!kept) {
-      const { epsilon, delta = 0 } = campaign;
-      fresh = { message: await randomize(campaign, user, value), epsilon, delta };
+      fresh = { message: await randomize(campaign, user, value), ...costOf(campaign) };
       kept = await this.#budget.spend(name, fresh, campaign.sample);
     }
+    if (kept) await this.#ledger.confirm();
     const report = { campaign: offered, ticket, message: (kept ?? fresh).message };
     if (this.#keepOffline) await this.#outbox.add(report);
     return { report, resent: Boolean(kept) };

@@ -1,18 +1,22 @@
 // The ledger: each message that the device has made for a collector, and what it cost.
 
-import { readStored, transact, updateStored, withLock } from "./records.js";
-import { need } from "./refusal.js";
+import { peekStored, readStored, refuseStorage, transact, updateStored, withLock } from "./records.js";
+import { needStored } from "./refusal.js";
 
 const LEDGER_FORMAT = 1;
 
-export const total = (sent, cost) => Object.values(sent).reduce((sum, entry) => sum + entry[cost], 0);
+const NO_STORAGE =
+  "the client needs storage for its messages and its budget. In Node.js, pass " +
+  "{ storage: fileStorage(path) }, with fileStorage of the package's module robust-ldp/node";
+// A worker has no localStorage.
+const NO_MIRROR = { getItem: () => null, setItem() {} };
 
 /** A stored ledger's entries, by the name of their campaign and user. */
 function entriesOf(ledger) {
   if (ledger === undefined || ledger === null) return {};
-  need(ledger.format === LEDGER_FORMAT, "the stored ledger has a format that this client does not know");
-  const hasCost = (entry) => entry?.epsilon >= 0 && entry.delta >= 0;
-  need(ledger.sent && Object.values(ledger.sent).every(hasCost), "the stored ledger is damaged");
+  needStored(ledger.format === LEDGER_FORMAT, "the stored ledger has a format that this client does not know");
+  const hasCost = (entry) => [entry?.epsilon, entry?.delta].every((cost) => cost >= 0 && cost < Infinity);
+  needStored(ledger.sent && Object.values(ledger.sent).every(hasCost), "the stored ledger is damaged");
   return ledger.sent;
 }
 
@@ -28,13 +32,16 @@ function merge(ours, theirs) {
 
 /** A ledger in anything with `getItem` and `setItem`. */
 class StorageLedger {
+  #seen = {};
+
   constructor(storage, origin) {
     this.storage = storage;
     this.key = `robust-ldp:${origin}`;
   }
 
   peek() {
-    return entriesOf(readStored(this.storage, this.key));
+    const record = peekStored(this.storage, this.key);
+    return record === undefined ? this.#seen : entriesOf(record);
   }
 
   write(sent) {
@@ -42,20 +49,27 @@ class StorageLedger {
   }
 
   async read() {
-    return this.peek();
+    return (this.#seen = entriesOf(await this.record(this.key)));
   }
 
   /** Stores `entry` unless its name is taken, or `check` throws. Gives the entry that was there. */
   async add(name, entry, check) {
-    let kept;
+    let kept, sent;
     await this.updateRecord(this.key, (record) => {
-      const sent = entriesOf(record);
+      sent = entriesOf(record);
       kept = sent[name];
       if (kept) return undefined;
       check(sent);
-      return { format: LEDGER_FORMAT, sent: { ...sent, [name]: entry } };
+      sent = { ...sent, [name]: entry };
+      return { format: LEDGER_FORMAT, sent };
     });
+    this.#seen = sent;
     return kept;
+  }
+
+  /** A storage may show an entry whose write it rejected. So one is written anew before a resend. */
+  async confirm() {
+    if (!this.storage.updateItem) await this.updateRecord(this.key, (record) => record ?? undefined);
   }
 
   /** A record that is kept in the same place as the ledger. */
@@ -101,6 +115,9 @@ class DurableLedger {
     return kept;
   }
 
+  /** All that IndexedDB shows is on the disk. */
+  async confirm() {}
+
   record(key) {
     return transact(key, () => undefined);
   }
@@ -129,7 +146,7 @@ class DurableLedger {
         // A full localStorage also stops an older client from keeping, and so sending, a message.
       }
       return sent;
-    });
+    }).catch(refuseStorage);
   }
 }
 
@@ -139,13 +156,19 @@ function askToPersist() {
   if (userAgent.includes("AppleWebKit")) storage?.persist?.().catch(() => {});
 }
 
+/** `storage` is the caller's own, or undefined for the browser's. */
 export function openLedger(storage, origin) {
-  const plain = new StorageLedger(storage, origin);
-  let durable = false;
+  let local;
   try {
-    durable = Boolean(globalThis.indexedDB) && storage === globalThis.localStorage;
-  } catch {
-    // A sandboxed frame may not look at localStorage, so `storage` is the caller's own.
+    local = globalThis.localStorage;
+  } catch (error) {
+    // A sandboxed frame may not look at localStorage, and needs a storage of the caller's own.
+    if (storage === undefined) refuseStorage(error);
   }
-  return durable ? new DurableLedger(plain, origin) : plain;
+  if (globalThis.indexedDB && (storage === undefined || storage === local)) {
+    return new DurableLedger(new StorageLedger(local ?? NO_MIRROR, origin), origin);
+  }
+  const own = storage === undefined ? local : storage;
+  needStored(own, NO_STORAGE);
+  return new StorageLedger(own, origin);
 }

@@ -2,7 +2,9 @@
 
 import { checkCampaign } from "./campaign.js";
 import { random64, randomBelow } from "./private-coins.js";
-import { asCampaign, ownQuestion, valueNamed } from "./survey.js";
+import { need } from "./refusal.js";
+import { asCampaign, ownQuestion } from "./survey.js";
+import { valueNamed } from "./tasks/domain.js";
 import { TASKS } from "./tasks/index.js";
 
 const options = (campaign) => TASKS.get(campaign.task).options(campaign);
@@ -17,6 +19,15 @@ async function putTo(campaign, user, value) {
   if (campaign.task !== "survey") return [campaign, value];
   const own = await ownQuestion(campaign, user);
   return [own.campaign, valueNamed(value, own.name)];
+}
+
+/** Whether a checked campaign can use the value. For a survey: all its values, or one question's. */
+export function valueFits(campaign, value, question) {
+  const isAsked = ({ name }) => question === undefined || name.normalize() === String(question).normalize();
+  const asked = campaign.task === "survey" ? campaign.questions.filter(isAsked) : [];
+  need(question === undefined || asked.length > 0, `the campaign has no question ${question}`, "bad_argument");
+  if (campaign.task !== "survey") return TASKS.get(campaign.task).fits(campaign, value);
+  return asked.every((one) => valueFits(asCampaign(campaign, one), valueNamed(value, one.name)));
 }
 
 /** The message before randomized response, or null if the value does not fit. Not private. */

@@ -1,20 +1,20 @@
 // What a device needs to report while offline: the last campaign, and the reports that wait.
 // They are records beside the ledger's, which stays as older clients know it and holds every cost.
 
-import { need } from "./refusal.js";
+import { needStored } from "./refusal.js";
 
 const OUTBOX_FORMAT = 1;
 
 function checkedRecord(record) {
   const known = !record || record.format === OUTBOX_FORMAT;
-  need(known, "the stored outbox has a format that this client does not know");
+  needStored(known, "the stored outbox has a format that this client does not know");
   return record;
 }
 
 function reportsOf(record) {
   if (!checkedRecord(record)) return [];
   const isReport = (report) => typeof report?.ticket === "string" && Number.isInteger(report.message);
-  need(Array.isArray(record.reports) && record.reports.every(isReport), "the stored outbox is damaged");
+  needStored(Array.isArray(record.reports) && record.reports.every(isReport), "the stored outbox is damaged");
   return record.reports;
 }
 

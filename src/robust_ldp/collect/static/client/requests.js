@@ -10,9 +10,16 @@ const NO_ROUTE = [404, 405];
 const UNKNOWN_TICKET =
   "the collector does not know this ticket. It may be of an earlier round or campaign, or from " +
   "before a restore. Enroll again.";
-const GONE = new Map([
-  ["closed", "the round is closed, and takes no more reports"],
-  ["deleted", "this account's data was deleted, so it cannot report in this round"],
+// The collector's own verdicts, by status and outcome.
+const VERDICTS = new Map([
+  ["401 forged_ticket", ["unknown_ticket", UNKNOWN_TICKET]],
+  ["410 closed", ["round_closed", "the round is closed, and takes no more reports"]],
+  ["410 deleted", ["account_deleted", "this account's data was deleted, so it cannot report in this round"]],
+]);
+const OTHER_CODES = new Map([
+  ["404 /campaign", "no_campaign"],
+  ["410 /campaign", "round_closed"],
+  ["409 /reports", "already_reported"],
 ]);
 
 /** The collector's own verdict on a ticket or a report. A proxy's refusal is not one. */
@@ -22,8 +29,8 @@ export class Rejection extends Refusal {}
 const connectionErrors = new WeakSet();
 export const isOutOfReach = (error) => connectionErrors.has(error);
 
-function outOfReach(problem) {
-  const error = new Error(problem);
+export function outOfReach(problem) {
+  const error = Object.assign(new Error(problem), { code: "unreachable" });
   connectionErrors.add(error);
   return error;
 }
@@ -82,8 +89,16 @@ async function send(url, route, body) {
     : `the collector did not confirm ${route}. The reply, with the status ${status}, was cut off ` +
       "or came from elsewhere, such as a network's login page";
   // The collector gives a reason when it refuses for good. A portal's error page gives none.
-  const refusal = status >= 400 && status < 500 && !busy && (fields.outcome || fields.detail);
-  return { ok, status, fields, refusal, problem, asked: retryAfter(headers) };
+  const reason = status >= 400 && status < 500 && !busy && (fields.outcome || fields.detail);
+  return { ok, status, fields, reason, problem, asked: retryAfter(headers) };
+}
+
+function refusalOf(route, { status, fields: { outcome }, reason }) {
+  const [code, problem] = VERDICTS.get(`${status} ${outcome}`) ?? [
+    OTHER_CODES.get(`${status} ${route}`) ?? "collector_refused",
+    `the collector refused ${route}: ${status} ${JSON.stringify(reason)}`,
+  ];
+  return Object.assign(outcome ? new Rejection(problem) : new Refusal(problem), { code });
 }
 
 /** POSTs `body`, or GETs without one, until a reply is `expected`. */
@@ -91,13 +106,8 @@ async function request(url, route, body, expected) {
   for (let tries = 0; ; tries++) {
     const reply = await send(url, route, body);
     if (expected(reply)) return reply;
-    const { status, fields, refusal, problem, asked } = reply;
-    if (status === 401 && fields.outcome === "forged_ticket") throw new Rejection(UNKNOWN_TICKET);
-    if (status === 410 && GONE.has(fields.outcome)) throw new Rejection(GONE.get(fields.outcome));
-    if (refusal) {
-      const said = `the collector refused ${route}: ${status} ${JSON.stringify(refusal)}`;
-      throw fields.outcome ? new Rejection(said) : new Refusal(said);
-    }
+    const { reason, problem, asked } = reply;
+    if (reason) throw refusalOf(route, reply);
     if (asked > LONGEST_RETRY_AFTER) {
       throw outOfReach(`${url} asks for a wait of ${Math.ceil(asked)} s. Try again after that.`);
     }

@@ -2,11 +2,9 @@
 // campaign of its own.
 
 import { PURPOSE, publicCoins } from "./public-coins.js";
-import { isText, need } from "./refusal.js";
+import { isRecord, isText, need } from "./refusal.js";
 import { areDistinct } from "./tasks/domain.js";
 import { TASKS } from "./tasks/index.js";
-
-const isRecord = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** The rules for the list. Each question must also pass as a campaign: see `asCampaign`. */
 export function checkQuestions({ questions }) {
@@ -45,17 +43,4 @@ export async function ownQuestion(survey, user) {
   const seed = words.map((word) => word.toString(16).padStart(16, "0")).join("");
   const question = survey.questions[number];
   return { name: question.name, campaign: { ...asCampaign(survey, question), public_seed: seed } };
-}
-
-/**
- * The value under this name, with its accents composed or not. It looks at no other name, and at
- * nothing that an object inherits.
- */
-export function valueNamed(values, name) {
-  const isMap = values instanceof Map;
-  const record = isRecord(values) ? values : {};
-  const has = (key) => (isMap ? values.has(key) : Object.hasOwn(record, key));
-  const [key] = [name.normalize("NFC"), name.normalize("NFD"), name].filter(has);
-  if (key === undefined) return undefined;
-  return isMap ? values.get(key) : record[key];
 }

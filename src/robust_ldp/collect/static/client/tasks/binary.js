@@ -1,9 +1,12 @@
 // A yes or a no.
 
+const isBit = (value) => [0, 1, false, true].includes(value);
+
 export const binary = {
   format: () => 1,
   keys: () => ["delta"],
   check() {},
   options: () => 2,
-  answer: (campaign, user, value) => ([0, 1, false, true].includes(value) ? Number(value) : null),
+  fits: (campaign, value) => isBit(value),
+  answer: (campaign, user, value) => (isBit(value) ? Number(value) : null),
 };

@@ -67,6 +67,7 @@ export const distribution = {
   },
 
   options: ({ buckets }) => buckets,
+  fits: (campaign, value) => readBin(campaign, value).fits,
 
   async answer(campaign, user, value) {
     const { bin, fits } = readBin(campaign, value);

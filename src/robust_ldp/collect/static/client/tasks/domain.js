@@ -1,6 +1,6 @@
 // The items of a campaign, or a mean's columns: `labels`, or the numbers below `domain_size`.
 
-import { isText, isWhole, need } from "../refusal.js";
+import { isRecord, isText, isWhole, need } from "../refusal.js";
 
 /** The number of items, or of a mean's columns. */
 export const sizeOf = ({ labels, domain_size: size }) => labels?.length ?? size;
@@ -24,4 +24,17 @@ export function readItem(campaign, value) {
   const place = labels ? places.get(isText(value) ? text : null) : value;
   const fits = isWhole(place, 0, sizeOf(campaign) - 1);
   return { item: fits ? place : 0, fits };
+}
+
+/**
+ * The value under this name, with its accents composed or not. It looks at no other name, and at
+ * nothing that an object inherits.
+ */
+export function valueNamed(values, name) {
+  const isMap = values instanceof Map;
+  const record = isRecord(values) ? values : {};
+  const has = (key) => (isMap ? values.has(key) : Object.hasOwn(record, key));
+  const [key] = [name.normalize("NFC"), name.normalize("NFD"), name].filter(has);
+  if (key === undefined) return undefined;
+  return isMap ? values.get(key) : record[key];
 }

@@ -5,6 +5,13 @@ import { isText, isWhole, need } from "../refusal.js";
 
 const stringBuckets = ({ epsilon }) => 2 << [0.6, 1.5, 2.3].filter((step) => epsilon >= step).length;
 
+/** A value's first `max_bytes` bytes, and whether it is a string of no more. */
+function readString({ max_bytes: longest }, value) {
+  const text = isText(value) ? value : null;
+  const bytes = new TextEncoder().encode((text ?? "").normalize("NFC"));
+  return { bytes: bytes.subarray(0, longest), fits: text !== null && bytes.length <= longest };
+}
+
 async function stringAnswer(campaign, user, bytes) {
   const coins = await publicCoins(campaign);
   const bucket = (item, counter) => coins.bucket(item, counter, stringBuckets(campaign));
@@ -35,11 +42,11 @@ export const heavyHitters = {
   },
 
   options: stringBuckets,
+  fits: (campaign, value) => readString(campaign, value).fits,
 
   async answer(campaign, user, value) {
-    const text = isText(value) ? value.normalize("NFC") : null;
-    const bytes = new TextEncoder().encode(text ?? "");
-    const bucket = await stringAnswer(campaign, user, bytes.subarray(0, campaign.max_bytes));
-    return text !== null && bytes.length <= campaign.max_bytes ? bucket : null;
+    const { bytes, fits } = readString(campaign, value);
+    const bucket = await stringAnswer(campaign, user, bytes);
+    return fits ? bucket : null;
   },
 };

@@ -20,6 +20,7 @@ export const histogram = {
   },
 
   options: (campaign) => (runsGrr(campaign) ? sizeOf(campaign) : campaign.buckets),
+  fits: (campaign, value) => readItem(campaign, value).fits,
 
   async answer(campaign, user, value) {
     const { item, fits } = readItem(campaign, value);

@@ -4,6 +4,7 @@
 //   keys     the task's own keys
 //   check    throws a Refusal if one of them is bad
 //   options  the number of answers that randomized response chooses among
+//   fits     also takes a value; whether the message can say anything about it
 //   answer   also takes the user and the value; null if the value does not fit
 //
 // A collector can choose a campaign that is slow, and time the device. So in `answer` every value

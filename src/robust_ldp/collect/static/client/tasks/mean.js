@@ -2,8 +2,8 @@
 
 import { leaning, randomUnit } from "../private-coins.js";
 import { PURPOSE, publicCoins } from "../public-coins.js";
-import { need } from "../refusal.js";
-import { checkDomain, domainKey, sizeOf } from "./domain.js";
+import { isRecord, need } from "../refusal.js";
+import { checkDomain, domainKey, sizeOf, valueNamed } from "./domain.js";
 
 const isWidth = (value) => typeof value === "number" && 1e-100 < value && value < 1e100;
 const isRange = (pair) =>
@@ -26,9 +26,12 @@ function checkMean(campaign) {
   }
 }
 
-/** A mean's value as `size` finite numbers, and whether it was that. */
-function readVector(value, size) {
-  const given = Array.isArray(value) || ArrayBuffer.isView(value) ? value : [value];
+/** A mean's value as a finite number for each column, by place or by label, and whether it was that. */
+function readVector(campaign, value) {
+  const size = sizeOf(campaign);
+  const byLabel = campaign.labels?.map((label) => valueNamed(value, label)) ?? [];
+  const isList = Array.isArray(value) || ArrayBuffer.isView(value);
+  const given = isList ? value : isRecord(value) ? byLabel : [value];
   const row = new Float64Array(size);
   let valid = 0;
   for (let j = 0; j < size; j++) {
@@ -102,9 +105,10 @@ export const mean = {
   keys: (campaign) => [domainKey(campaign), "norm", campaign.range ? "range" : "radius"],
   check: checkMean,
   options: () => 2,
+  fits: (campaign, value) => readVector(campaign, value).fits,
 
   async answer(campaign, user, value) {
-    const { row, fits } = readVector(value, sizeOf(campaign));
+    const { row, fits } = readVector(campaign, value);
     const sign = await meanAnswer(campaign, await publicCoins(campaign), user, row);
     return fits ? sign : null;
   },

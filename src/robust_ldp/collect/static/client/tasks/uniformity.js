@@ -31,6 +31,7 @@ export const uniformity = {
   },
 
   options: () => 2,
+  fits: (campaign, value) => readItem(campaign, value).fits,
 
   async answer(campaign, user, value) {
     const { item, fits } = readItem(campaign, value);
