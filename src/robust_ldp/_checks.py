@@ -17,6 +17,8 @@ MAX_EPSILON = 30.0
 class InputError(ValueError):
     """Bad input. The message names the cause and the repair."""
 
+    code = "bad_argument"  # a device's refusals have others
+
 
 def whole(name: str, value: object, low: int, high: int) -> int:
     """Return `value` if it is an integer from `low` to `high`."""

@@ -127,6 +127,13 @@ class Campaign:
             raise InputError(f"the campaign has only {self.slots:,} slots. Raise slots.")
         return Reports(reports.users, reports.messages, self.fingerprint)
 
+    def fits(self, value: Any, *, question: str | None = None) -> bool:
+        """Whether a `Client`'s report would be about this value, and not noise. It tells nobody.
+
+        For a survey: whether the values of all questions fit, or that of the named `question`.
+        """
+        return self.question.fits(value, question)
+
     def for_round(self, number: int, seed: str | None, slots: int | None) -> "Campaign":
         """This campaign as a collector offers it in one round. A seed of None keeps its own."""
         keys = self.to_dict()

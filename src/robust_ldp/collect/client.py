@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError, between, finite, whole
-from .._types import Array
 from ..coins.private import PrivateCoins
-from ..tasks.shared.question import Question
 from .campaign import Campaign, read_campaign
 from .keys import TICKET
 from .ledger import Ledger
 from .outbox import Outbox, WaitingReport
-from .transport import Rejection, Reply, Transport
+from .refusals import OutOfReach, Refusal, Rejection, refusing
+from .transport import Reply, Transport
 
 _NO_ROUTE = (404, 405)
 _PERIODS = 60, 10**9  # the shortest and the longest, in seconds
@@ -70,7 +69,8 @@ class Client:
     def campaign(self) -> Campaign:
         """The campaign that the collector offers now. Show its cost, then pass it to `report`."""
         reply = self._transport.request("/campaign", None, _is_campaign)
-        campaign = read_campaign(reply.body, "the collector's campaign")
+        with refusing("bad_campaign"):
+            campaign = read_campaign(reply.body, "the collector's campaign")
         if self._keep_offline:
             self._outbox.remember(campaign)
         return campaign
@@ -102,26 +102,31 @@ class Client:
         device did not draw, nothing is sent or spent, and it returns False: see `takes_part`.
 
         Raises `InputError` for a refused campaign or ticket, and `ConnectionError` if the collector
-        stays out of reach. Calling again is always safe.
+        stays out of reach. Each has a `code`: see docs/devices.md. Calling again is always safe.
 
         With `keep_offline` it returns False instead of raising `ConnectionError`, and the report
         waits. That needs a campaign: `campaign`, or else the last one that was fetched. Any call
         that reaches the collector also sends the reports that wait.
         """
         if not isinstance(ticket, str) or not TICKET.fullmatch(ticket):
-            raise InputError("that is not a ticket. Use the one that the collector's /enroll gave.")
+            raise Refusal(
+                "that is not a ticket. Use the one that the collector's /enroll gave.", "bad_ticket"
+            )
         if campaign is not None:
             _check_is_campaign(campaign)
         offered = None
         try:
             offered = self.campaign()
             stored = self._report_now(offered, campaign, ticket, value)
-        except ConnectionError as error:
+        except OutOfReach as error:
             if not self._keep_offline:
+                with suppress(InputError):
+                    if (known := offered or campaign) and self._holds(known, ticket):
+                        error.code = "unconfirmed"
                 raise
             known = offered or campaign or self._outbox.last_campaign()
             if known is None:
-                raise ConnectionError(
+                raise OutOfReach(
                     f"{error} The report was not kept, as no campaign is known yet."
                 ) from None
             if self.takes_part(known):
@@ -150,9 +155,10 @@ class Client:
         self, offered: Campaign, agreed: Campaign | None, ticket: str, value: Any
     ) -> bool:
         if agreed is not None and offered.id != agreed.id:
-            raise InputError(
+            raise Refusal(
                 "refused: the collector now offers another campaign than the one agreed to, with "
-                f"ε = {offered.epsilon:g}. Nothing was spent. Ask the user again."
+                f"ε = {offered.epsilon:g}. Nothing was spent. Ask the user again.",
+                "campaign_changed",
             )
         if not self.takes_part(offered):
             return False
@@ -161,9 +167,10 @@ class Client:
             reported = self._has_report(ticket)
             # Look again, as that report may have come from another process with this ledger.
             if reported and not self._ledger.holds(offered, user):
-                raise InputError(
+                raise Refusal(
                     "refused: this ticket already has a report, which is not in this ledger. "
-                    "Nothing was spent, and nothing more needs to be sent."
+                    "Nothing was spent, and nothing more needs to be sent.",
+                    "already_reported",
                 )
         message = self._message(offered, user, value, ticket if self._keep_offline else None)
         try:
@@ -173,6 +180,9 @@ class Client:
             raise
         self._settle(offered, ticket)
         return True
+
+    def _holds(self, campaign: Campaign, ticket: str) -> bool:
+        return self._ledger.holds(campaign, _user(ticket, campaign))
 
     def _settle(self, campaign: Campaign, ticket: str) -> None:
         # If this fails the report goes on waiting, and is then found to be settled.
@@ -235,7 +245,7 @@ def _check_is_campaign(campaign: object) -> None:
 def _user(ticket: str, campaign: Campaign) -> int:
     user = int(ticket.partition(".")[0])
     if user >= campaign.slots:
-        raise InputError("the ticket is beyond the campaign's slots. Enroll again.")
+        raise Refusal("the ticket is beyond the campaign's slots. Enroll again.", "bad_ticket")
     return user
 
 
@@ -262,14 +272,8 @@ def device_message(campaign: Campaign, user: int, value: Any) -> int:
     """
     question, value = campaign.question.put_to(user, value)
     protocol = question.protocol
-    try:
-        data, fits = _encode(question, value), True
-    except (ValueError, TypeError, OverflowError):
-        data, fits = _encode(question, question.stand_in), False
+    usable, fits = question.read(value)
+    data = protocol.encode(question.fit([usable])[0])
     message = int(protocol.make_messages(data, np.array([user]), PrivateCoins())[0])
     noise = secrets.randbelow(protocol.noise_options)
     return message if fits else noise
-
-
-def _encode(question: Question[Any], value: Any) -> Array:
-    return question.protocol.encode(question.fit([value])[0])

@@ -1,19 +1,18 @@
 """A device's record of each message that it made, and of what that cost."""
 
 import json
-import math
 import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
-from .._checks import InputError
 from .._files import _sync_folder
+from .budget import Spending, check_period, is_within, total
 from .campaign import Campaign, check_format
+from .refusals import Refusal, refusing
 from .sample import Sample
 
 FORMAT = 1
@@ -21,6 +20,10 @@ _LOCK_SECONDS = 30
 # These stand beside `sent`, whose format stays, so that older clients can share the file.
 _TIMES = (
     "CREATE TABLE IF NOT EXISTS times (collector, campaign, user, format, time, "
+    "PRIMARY KEY (collector, campaign, user))"
+)
+_AHEAD = (
+    "CREATE TABLE IF NOT EXISTS ahead (collector, campaign, user, format, seen, "
     "PRIMARY KEY (collector, campaign, user))"
 )
 _CLAIMS = (
@@ -47,7 +50,7 @@ class Ledger:
 
     def spent(self) -> float:
         with self._open() as db:
-            return self._totals(db)[0]
+            return total(self._costs(db)[0])
 
     def holds(self, campaign: Campaign, user: int) -> bool:
         with self._open() as db:
@@ -66,11 +69,14 @@ class Ledger:
             if row := db.execute(query, (self.collector, sample.draw_name)).fetchone():
                 check_format(f"a draw of rounds in {self.path}", row[0], FORMAT)
                 return list(json.loads(row[1]))
-            spent = self._totals(db)[0]
-            if self.period is None and spent + sample.each_device * epsilon > self.cap:
-                raise InputError(
-                    f"refused: {sample.each_device:,} rounds at ε = {epsilon:g}, with {spent:g} "
-                    f"spent on this collector, would pass the cap of {self.cap:g}."
+            costs = self._costs(db)[0]
+            planned = [epsilon] * sample.each_device
+            if self.period is None and not is_within(costs + planned, self.cap):
+                raise Refusal(
+                    f"refused: {sample.each_device:,} rounds at ε = {epsilon:g}, with "
+                    f"{total(costs):g} spent on this collector, would pass the cap of "
+                    f"{self.cap:g}.",
+                    "over_budget",
                 )
             rounds = sample.draw()
             row = (self.collector, sample.draw_name, FORMAT, json.dumps(rounds))
@@ -91,16 +97,28 @@ class Ledger:
         db.execute(_CLAIMS)
         row = (self.collector, f"{sample.draw_name}/{sample.round}", FORMAT)
         if not db.execute("INSERT OR IGNORE INTO claims VALUES (?, ?, ?)", row).rowcount:
-            raise InputError(f"refused: this device has already reported in round {sample.round}.")
+            raise Refusal(
+                f"refused: this device has already reported in round {sample.round}.",
+                "round_answered",
+            )
 
     def _stamp(self, db: sqlite3.Connection) -> None:
-        """Messages without a time, such as an older client's, count as made now."""
+        """Messages without a time, such as an older client's, count as made now.
+
+        For those whose time is still to come, `ahead` has the earliest moment when that was seen.
+        """
         db.execute(_TIMES)
-        db.execute(
-            "INSERT OR IGNORE INTO times SELECT collector, campaign, user, ?, ? FROM sent "
-            "WHERE collector = ?",
-            (FORMAT, time.time(), self.collector),
-        )
+        db.execute(_AHEAD)
+        given = {"format": FORMAT, "now": time.time(), "collector": self.collector}
+        for statement in (
+            "INSERT OR IGNORE INTO times SELECT collector, campaign, user, :format, :now FROM sent "
+            "WHERE collector = :collector",
+            "DELETE FROM ahead WHERE collector = :collector AND (seen > :now OR (campaign, user) "
+            "IN (SELECT campaign, user FROM times WHERE collector = :collector AND time <= :now))",
+            "INSERT OR IGNORE INTO ahead SELECT collector, campaign, user, :format, :now "
+            "FROM times WHERE collector = :collector AND time > :now",
+        ):
+            db.execute(statement, given)
 
     def keep_within(
         self, db: sqlite3.Connection, campaign: Campaign, user: int, make: Callable[[], int]
@@ -132,41 +150,43 @@ class Ledger:
         return int(row[0]) if row else None
 
     def _check_caps(self, db: sqlite3.Connection, epsilon: float, delta: float) -> None:
-        spent, spent_delta = self._totals(db)
+        epsilons, deltas = self._costs(db)
+        if self.period is None and not is_within([*epsilons, epsilon], self.cap):
+            raise Refusal(
+                f"refused: this campaign's ε of {epsilon:g}, with {total(epsilons):g} spent on "
+                f"this collector, would pass the cap of {self.cap:g}.",
+                "over_budget",
+            )
+        # This comes before the period's refusal, whose date would else be a false promise.
+        if delta and not is_within([*deltas, delta], self.delta_cap):
+            raise Refusal(
+                f"refused: this campaign gives the value away with the chance δ = {delta:g}. "
+                "Raise delta_cap to allow that.",
+                "over_delta_cap",
+            )
         if self.period is not None:
             self._check_period(db, epsilon, self.period)
-        elif spent + epsilon > self.cap:
-            raise InputError(
-                f"refused: this campaign's ε of {epsilon:g}, with {spent:g} spent on this "
-                f"collector, would pass the cap of {self.cap:g}."
-            )
-        if delta and spent_delta + delta > self.delta_cap:
-            raise InputError(
-                f"refused: this campaign gives the value away with the chance δ = {delta:g}. "
-                "Raise delta_cap to allow that."
-            )
 
     def _check_period(self, db: sqlite3.Connection, epsilon: float, period: int) -> None:
-        """What lies in the future counts too, so a clock that is set back frees nothing."""
-        start = time.time() // period * period
-        costs = db.execute(
-            "SELECT epsilon FROM sent LEFT JOIN times USING (collector, campaign, user) "
-            "WHERE collector = ? AND (time >= ? OR format IS NOT ?)",
-            (self.collector, start, FORMAT),
-        ).fetchall()
-        spent = math.fsum(cost for (cost,) in costs)
-        if spent + epsilon > self.cap:
-            renewal = datetime.fromtimestamp(start + period, UTC)
-            raise InputError(
-                f"refused: this campaign's ε of {epsilon:g}, with {spent:g} spent on this "
-                f"collector in this period, would pass the cap of {self.cap:g}. The next period "
-                f"starts at {renewal:%Y-%m-%d %H:%M} UTC."
-            )
+        now = time.time()
+        rows = db.execute(
+            "SELECT epsilon, coalesce(times.format, :format), coalesce(time, :now), "
+            "CASE WHEN ahead.format = :format THEN seen ELSE :now END FROM sent "
+            "LEFT JOIN times USING (collector, campaign, user) "
+            "LEFT JOIN ahead USING (collector, campaign, user) WHERE collector = :collector",
+            {"format": FORMAT, "now": now, "collector": self.collector},
+        )
+        spent = [
+            Spending(cost, int(made // period) if found == FORMAT else None, int(seen // period))
+            for cost, found, made, seen in rows
+        ]
+        check_period(spent, epsilon, self.cap, int(now // period), period)
 
-    def _totals(self, db: sqlite3.Connection) -> tuple[float, float]:
+    def _costs(self, db: sqlite3.Connection) -> tuple[list[float], list[float]]:
+        """Each message's ε, and each one's δ."""
         query = "SELECT epsilon, delta FROM sent WHERE collector = ?"
         costs = db.execute(query, (self.collector,)).fetchall()
-        return math.fsum(cost[0] for cost in costs), math.fsum(cost[1] for cost in costs)
+        return [cost[0] for cost in costs], [cost[1] for cost in costs]
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
@@ -175,11 +195,13 @@ class Ledger:
                 os.close(os.open(self.path, os.O_CREAT | os.O_WRONLY, 0o600))
                 _sync_folder(self.path.resolve().parent)
             db = sqlite3.connect(self.path, timeout=_LOCK_SECONDS, isolation_level=None)
-            with closing(db):
+            with closing(db), refusing("storage_failed"):
                 self._prepare(db)
                 yield db
         except (OSError, sqlite3.Error) as error:
-            raise InputError(f"cannot keep the ledger in {self.path}: {error}") from None
+            raise Refusal(
+                f"cannot keep the ledger in {self.path}: {error}", "storage_failed"
+            ) from None
 
     def _prepare(self, db: sqlite3.Connection) -> None:
         # Deleting the journal is what commits. Only EXTRA syncs that, so with less a power cut

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from .campaign import Campaign, check_format, read_campaign
 from .ledger import Ledger
+from .refusals import refusing
 
 FORMAT = 1
 _TABLES = (
@@ -49,8 +50,9 @@ class Outbox:
         if row is None:
             return None
         source = f"the campaign kept in {self.ledger.path}"
-        check_format(source, row[0], FORMAT)
-        return read_campaign(str(row[1]).encode(), source)
+        with refusing("storage_failed"):
+            check_format(source, row[0], FORMAT)
+            return read_campaign(str(row[1]).encode(), source)
 
     def add(self, campaign: Campaign, user: int, ticket: str, make: Callable[[], int]) -> int:
         """`Ledger.keep`, and in the same transaction the message starts to wait."""
@@ -68,8 +70,8 @@ class Outbox:
         )
         with self.ledger.transaction() as db:
             rows = db.execute(query, (self.address,)).fetchall() if _exists(db) else []
-        for row in rows:
-            check_format(f"a report that waits in {self.ledger.path}", row[0], FORMAT)
+            for row in rows:
+                check_format(f"a report that waits in {self.ledger.path}", row[0], FORMAT)
         return [WaitingReport(*row[1:]) for row in rows]
 
     def remove(self, campaign_id: str, ticket: str) -> None:

@@ -18,19 +18,31 @@ from urllib.parse import urljoin, urlsplit
 
 from .._checks import InputError
 from .campaign import MAX_CAMPAIGN_BYTES
+from .refusals import OutOfReach, Refusal, Rejection
 
 _WAITS = (0.5, 2.0, 8.0)
 _LONGEST_RETRY_AFTER = 60
 _TIMEOUT = 30
 _MAX_REDIRECTS = 10
-_GONE = {
-    "closed": "the round is closed, and takes no more reports.",
-    "deleted": "this account's data was deleted, so it cannot report in this round.",
+# The collector's own verdicts, by status and outcome.
+_VERDICTS = {
+    # An honest device gets this too, so the message blames nobody.
+    (401, "forged_ticket"): (
+        "unknown_ticket",
+        "the collector does not know this ticket. It may be of an earlier round or campaign, or "
+        "from before a restore. Enroll again.",
+    ),
+    (410, "closed"): ("round_closed", "the round is closed, and takes no more reports."),
+    (410, "deleted"): (
+        "account_deleted",
+        "this account's data was deleted, so it cannot report in this round.",
+    ),
 }
-
-
-class Rejection(InputError):
-    """The collector's own verdict on a ticket or a report. A proxy's refusal is not one."""
+_OTHER_CODES = {
+    (404, "/campaign"): "no_campaign",
+    (410, "/campaign"): "round_closed",
+    (409, "/reports"): "already_reported",
+}
 
 
 @dataclass(frozen=True)
@@ -106,26 +118,25 @@ class Transport:
             else:
                 if expected(reply):
                     return reply
-                if reply.status == 401 and reply.outcome == "forged_ticket":
-                    # An honest device gets this too, so the message blames nobody.
-                    raise Rejection(
-                        "the collector does not know this ticket. It may be of an earlier "
-                        "round or campaign, or from before a restore. Enroll again."
-                    )
-                if reply.status == 410 and str(reply.outcome) in _GONE:
-                    raise Rejection(_GONE[str(reply.outcome)])
                 if reply.refusal:
-                    said = f"the collector refused {route}: {reply.status} {reply.refusal!r:.200}."
-                    raise Rejection(said) if reply.outcome else InputError(said)
+                    raise _refusal(route, reply)
                 problem, asked = _problem(route, reply), reply.retry_after
             if asked > _LONGEST_RETRY_AFTER:
-                raise ConnectionError(
+                raise OutOfReach(
                     f"{self.url} asks for a wait of {asked:,.0f} s. Try again after that."
                 )
             if wait is not None:
                 # Devices that failed together must not all come back together.
                 time.sleep(max(wait, asked) * random.SystemRandom().uniform(1, 1.5))
-        raise ConnectionError(f"cannot reach {self.url}: {problem}. Try again later.")
+        raise OutOfReach(f"cannot reach {self.url}: {problem}. Try again later.")
+
+
+def _refusal(route: str, reply: Reply) -> Refusal:
+    code, said = _VERDICTS.get((reply.status, str(reply.outcome))) or (
+        _OTHER_CODES.get((reply.status, route), "collector_refused"),
+        f"the collector refused {route}: {reply.status} {reply.refusal!r:.200}.",
+    )
+    return Rejection(said, code) if reply.outcome else Refusal(said, code)
 
 
 def _problem(route: str, reply: Reply) -> str:

@@ -17,6 +17,7 @@ from ..protocols.histograms.unary import NRHST, OUE
 from ..protocols.shared.estimate import Estimate
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
+from .shared.device_values import read_item
 from .shared.options import EVERYWHERE, Option
 from .shared.own_code import YesOrNoAnswers
 from .shared.planning import Planning, one_variant_each, typical_frequency_error, typical_norm
@@ -30,6 +31,9 @@ TOLERANCE = 0.05
 
 class YesOrNo(Question[Estimate]):
     missing_counts_as = "half a yes"
+
+    def read(self, value: Any) -> tuple[int, bool]:
+        return read_item(value, 2)
 
     def describe(self, result: Estimate) -> dict[str, Any]:
         return plain_entries(["yes"], result)

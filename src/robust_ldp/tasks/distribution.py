@@ -22,6 +22,7 @@ from ..protocols.distributions.square_wave import SquareWave
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import Twin, original
+from .shared.device_values import read_number
 from .shared.options import EVERYWHERE, Buckets, Option, Range, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population
@@ -65,6 +66,11 @@ class OneNumber(Question[Cdf]):
     ends: tuple[float, float]
 
     missing_counts_as = "spread over the range"
+
+    def read(self, value: Any) -> tuple[float, bool]:
+        number = read_number(value)
+        fits = not math.isnan(number)
+        return number if fits else self.stand_in, fits
 
     def fit(self, values: Any) -> tuple[Any, Bools]:
         numbers = as_numbers(values)

@@ -26,7 +26,7 @@ from ..protocols.twin import original, with_twins
 from .shared.options import EVERYWHERE, Option, Promoted, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population
-from .shared.question import Question, plain_entries
+from .shared.question import Question, is_text, plain_entries
 from .shared.study import SHOWN, Sample, Study
 from .shared.task import Task, Words
 
@@ -64,6 +64,12 @@ class FreeText(Question[Hitters]):
     max_bytes: int
 
     missing_counts_as = "holding no string"
+
+    def read(self, value: Any) -> tuple[str, bool]:
+        text = canonical(value if isinstance(value, str) else self.stand_in)
+        is_short = len(text.encode(errors="surrogatepass")) <= self.max_bytes
+        fits = isinstance(value, str) & is_text(text) & is_short
+        return text if fits else self.stand_in, fits
 
     def from_text(self, cell: str) -> str | None:
         return cell if len(cell.encode()) <= self.max_bytes else None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Annotated, Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from ..protocols.shared.reports import as_array
 from ..protocols.shared.summary import Limits
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original, with_twins
+from .shared.device_values import read_entries, read_number
 from .shared.options import EVERYWHERE, DomainSize, Labels, Option, Range
 from .shared.own_code import Rows
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
@@ -57,6 +59,12 @@ class Numbers(Question[Estimate]):
     scaling: Scaling
 
     missing_counts_as = "the middle of the range"
+
+    def read(self, value: Any) -> tuple[Floats, bool]:
+        given, d = read_entries(value, self.columns), self.scaling.dimension
+        row = np.fromiter(map(read_number, chain(given, self.stand_in)), np.float64, d)
+        is_finite = np.isfinite(row)
+        return np.where(is_finite, row, 0.0), bool(is_finite.all()) & (len(given) == d)
 
     def fit(self, values: Any) -> tuple[Floats, Bools]:
         given, d = finite_rows(self._by_name(values)), self.scaling.dimension

@@ -12,11 +12,13 @@ import numpy as np
 from ..._checks import InputError, whole
 from ..._types import Bools
 from ...protocols.shared.aggregator import Result
+from ...protocols.shared.domain import canonical
 from ...protocols.shared.entries import entries
 from ...protocols.shared.estimate import Estimate
 from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.summary import Limits
+from .device_values import read_item
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +34,20 @@ class Question(Generic[Result], ABC):
     def fit(self, values: Any) -> tuple[Any, Bools | None]:
         """The values as the protocol takes them, and which had to be clipped, if any can be."""
         return values, None
+
+    @abstractmethod
+    def read(self, value: Any) -> tuple[Any, bool]:
+        """A device's value, or a stand-in, for `fit`; and whether the value fits.
+
+        A collector can choose a campaign that is slow, and time the device. So every value goes
+        through the same steps.
+        """
+
+    def fits(self, value: Any, name: str | None) -> bool:
+        """`name` picks one question of a survey."""
+        if name is not None:
+            raise InputError(f"the campaign has no question {name!r}.")
+        return self.read(value)[1]
 
     def put_to(self, user: int, value: Any) -> tuple["Question[Any]", Any]:
         """What this user's device answers, and the part of its value that it needs for that."""
@@ -82,6 +98,13 @@ class ItemQuestion(Question[Result]):
             number = _without_zero_decimals(str(label))
             found[number] = None if number in found else label
         return found
+
+    def read(self, value: Any) -> tuple[Hashable, bool]:
+        if isinstance(self.labels, range):
+            return read_item(value, len(self.labels))
+        text = canonical(value if isinstance(value, str) else self.stand_in)
+        fits = isinstance(value, str) & (text in self._known)
+        return text if fits else self.stand_in, fits
 
     def from_text(self, cell: str) -> Any:
         number = _without_zero_decimals(cell)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._checks import InputError
 from ..._types import Array, Bools
+from ...protocols.shared.domain import canonical
 from ...protocols.surveys.answers import Answers, NoClaim, without_figures
 from ...protocols.surveys.survey import Survey, question_seed
 from ..shared.question import Question
@@ -136,9 +137,20 @@ class Questionnaire(Question[Answers]):
 
     def put_to(self, user: int, value: Any) -> tuple[Question[Any], Any]:
         part = self.parts[self.protocol.question_of(np.array([user]))[0]]
-        if not isinstance(value, Mapping):  # a row of a pandas frame has keys too
-            value = dict(value) if hasattr(value, "keys") else {}
-        return part.question, own_value(value, part.name)
+        return part.question, own_value(_by_name(value), part.name)
+
+    def read(self, value: Any) -> tuple[dict[str, Any], bool]:
+        values = _by_name(value)
+        read = {part.name: part.question.read(own_value(values, part.name)) for part in self.parts}
+        return {name: own for name, (own, _) in read.items()}, all(
+            fits for _, fits in read.values()
+        )
+
+    def fits(self, value: Any, name: str | None) -> bool:
+        for part in self.parts:
+            if canonical(name) == canonical(part.name):
+                return part.question.fits(own_value(_by_name(value), part.name), None)
+        return super().fits(value, name)
 
     def finish(self, result: Answers) -> Answers:
         questions = {part.name: part.question for part in self.parts}
@@ -147,6 +159,12 @@ class Questionnaire(Question[Answers]):
     def describe(self, result: Answers) -> dict[str, Any]:
         results = result.questions
         return {"questions": {part.name: part.describe(results[part.name]) for part in self.parts}}
+
+
+def _by_name(value: Any) -> Mapping[Any, Any]:
+    if isinstance(value, Mapping):
+        return value
+    return dict(value) if hasattr(value, "keys") else {}  # a row of a pandas frame has keys too
 
 
 def _notices(parts: Sequence[Part]) -> list[str]:
