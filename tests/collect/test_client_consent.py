@@ -51,13 +51,14 @@ def open_demo(server, page):
 
 def test_the_demo_page_spends_only_what_it_showed(mocks, page):
     server = mocks()
-    server.first["/campaign"] = [Reply(200, CAMPAIGN | {"epsilon": 0.1})]
+    server.first["/campaign"] = [Reply(200, CAMPAIGN | {"epsilon": 0.1})] * 2  # shown, and checked
     server.campaign = CAMPAIGN | {"epsilon": 3.9}
     open_demo(server, page)
     expect(page.locator("#about")).to_contain_text("ε = 0.1.")
+    page.get_by_label("Your answer").fill("cat")
     page.get_by_role("button").click()
-    expect(page.get_by_role("status")).to_contain_text("another campaign")
-    assert server.posts == []
+    expect(page.get_by_role("status")).to_contain_text("has changed")
+    assert server.sent() == []
 
 
 def test_the_demo_page_shows_delta(mocks, page):

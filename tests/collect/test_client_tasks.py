@@ -124,10 +124,9 @@ def test_the_demo_page(mocks, page, task, settings, hint, typed):
     )
     if task == "uniformity":
         typed = {text: int(plain.half(0, 0, place, 2) > 0) for text, place in typed.items()}
-    page.goto(server.url)
-    expect(page.locator("#hint")).to_contain_text(hint)
     for user, text in enumerate([*typed] * 3):
-        page.get_by_label("Ticket").fill(mock_collector.ticket(user))
+        page.goto(f"{server.url}/#ticket={mock_collector.ticket(user)}")
+        expect(page.locator("#hint")).to_contain_text(hint)
         page.get_by_label("Your answer").fill(text)
         page.get_by_role("button").click()
         expect(page.get_by_role("status")).to_contain_text(f"spent ε = {30 * (user + 1)} ")

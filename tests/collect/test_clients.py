@@ -127,15 +127,15 @@ def test_the_demo_page_reports_once(collector, page):
     slot, bodies = server.enroll("ann"), []
     page.on("request", lambda request: request.post_data and bodies.append(request.post_data_json))
     page.goto(f"{server.url}/#ticket={slot['ticket']}")
-    for value, said in (("dog", "Sent."), (labels[0], "already answered")):
-        page.get_by_label("Your answer").fill(value)
-        page.get_by_role("button").click()
+    page.get_by_label("Your answer").fill("dog")
+    assert page.locator("img").count() == 0
+    page.get_by_role("button").click()
+    for said in ("Sent.", "already answered"):
         expect(page.get_by_role("status")).to_contain_text(said)
         expect(page.get_by_role("status")).to_contain_text("spent ε = 0.1 ")
         page.reload()
     report = {"ticket": slot["ticket"], "message": dict(server.stored())[slot["user"]]}
-    assert bodies == [{"ticket": slot["ticket"]}, report, report]
-    assert page.locator("img").count() == 0
+    assert [body for body in bodies if body != {"ticket": slot["ticket"]}] == [report]
 
 
 def test_only_allowed_origins_report_across_sites(collector, page):

@@ -37,14 +37,17 @@ def loud_page(mocks, page):
         server.serve_demo()
         module = server.always["/client.js"]
         module.body = module.body.replace("cap = 4", "cap = 999")
-        page.goto(server.url)
+        page.goto(f"{server.url}/#ticket={mock_collector.ticket(999)}")
         return server
 
     return open_page
 
 
 def send(page, ticket, typed, spent):
-    for label, text in {"Ticket": ticket, **typed}.items():
+    url = page.url.partition("#")[0]
+    page.goto("about:blank")
+    page.goto(f"{url}#ticket={ticket}")
+    for label, text in typed.items():
         page.get_by_label(label, exact=True).fill(text)
     page.get_by_role("button").click()
     expect(page.get_by_role("status")).to_have_text(f"Sent. You have spent ε = {spent} here.")

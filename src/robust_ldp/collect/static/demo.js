@@ -1,7 +1,43 @@
 import { Client } from "./client.js";
 
+// What a respondent is told, by the error's code. Its message is for developers.
+const PROBLEMS = {
+  bad_ticket: "That is not a ticket. Check that you copied all of it.",
+  unknown_ticket: "This ticket is not valid now. It may be from an earlier round. Ask for a new link.",
+  already_reported: "This ticket has already been used to answer.",
+  round_answered: "This browser has already answered in this round.",
+  round_closed: "This collection is closed at the moment, and takes no answers.",
+  account_deleted: "Your data was deleted, so you cannot answer in this round.",
+  no_campaign: "There is no collection at this address. Check your link.",
+  campaign_changed: "The collection has changed since you opened this page. Reload it to see what is asked now.",
+  over_budget: "You cannot answer, as it would cost more privacy than this browser has left for this site.",
+  over_delta_cap: "You cannot answer, as this collection could give your answer away.",
+  storage_failed: "This browser cannot keep track of your privacy budget. Check that it lets this site store data.",
+  unreachable: "The collector cannot be reached. Check your connection, and reload this page.",
+};
+const OTHER_PROBLEM = "Something went wrong. Try again later, or tell whoever runs this collection.";
+const NOT_SENT = "Not sent, as the collector cannot be reached. Check your connection, and send again.";
+const UNCONFIRMED =
+  "Your answer may have arrived, but that is not confirmed. It is safe to send it again: it counts " +
+  "once, and costs no more privacy.";
+const SKIPPED = "This browser did not draw this round, so there is nothing to answer.";
+const NOISE = "Not sent yet. What is marked above would be sent as noise, and you cannot answer twice.";
+
 const element = (selector) => document.querySelector(selector);
-const show = (text) => (element("#status").textContent = text);
+const [questions, anyway, send] = ["#questions", "#anyway", "#send"].map(element);
+
+/** Shows a text, and beside it only these parts of the page. */
+function show(text, ...parts) {
+  element("#status").textContent = text;
+  for (const part of [questions, anyway, send, element("#entrance")]) part.hidden = !parts.includes(part);
+  if (text) element("#outcome").scrollIntoView({ block: "nearest" });
+}
+
+function explain(error) {
+  console.error(error);
+  return PROBLEMS[error.code] ?? OTHER_PROBLEM;
+}
+
 const ANSWERS = new Map([["yes", true], ["no", false]]);
 const span = ([low, high]) => `from ${low} to ${high}`;
 // Number("") is 0, but a blank is a missing number.
@@ -37,64 +73,123 @@ function parse(question, text) {
   return text || null;
 }
 
-/** Adds a field for a question, whose ids end in `suffix`. Gives a function that reads its value. */
-function ask(question, title, suffix) {
+function describeMisfit(question, text) {
+  if (!text) return "This is empty.";
+  const meant = choices(question).find((choice) => choice.toLowerCase() === text.toLowerCase());
+  return meant ? `Did you mean “${meant}”?` : "This is not a possible answer.";
+}
+
+/** Adds a field for a question, whose ids end in `suffix`. */
+function addField(question, title, suffix, fits) {
   const field = element("template").content.cloneNode(true);
-  const [label, input, hint, list] = field.children;
-  [input.id, hint.id, list.id] = ["value", "hint", "choices"].map((id) => id + suffix);
+  const [label, input, warning, hint, list] = field.children;
+  [input.id, warning.id, hint.id, list.id] = ["value", "warning", "hint", "choices"].map((id) => id + suffix);
   label.htmlFor = input.id;
-  input.setAttribute("aria-describedby", hint.id);
+  input.setAttribute("aria-describedby", `${warning.id} ${hint.id}`);
   input.setAttribute("list", list.id);
 
   const misfit = question.protocol === "grr" ? "counts as a random one" : "sends pure noise";
   label.textContent = title;
   hint.textContent = `${describe(question)} Anything else ${misfit}.`;
   list.append(...choices(question).map((choice) => new Option(choice, choice)));
-  element("#questions").append(field);
-  return () => parse(question, input.value.trim());
+  questions.append(field);
+
+  function warn(text) {
+    warning.textContent = text;
+    input.setAttribute("aria-invalid", Boolean(text));
+  }
+  input.addEventListener("input", () => warn(""));
+  const read = () => parse(question, input.value.trim());
+  function validate() {
+    const valid = fits(read());
+    warn(valid ? "" : describeMisfit(question, input.value.trim()));
+    return valid;
+  }
+  return { read, validate };
 }
 
-/** The same for a whole survey, whose value is a map of the answers by name. */
-function askAll({ questions }) {
-  const readers = questions.map((question, i) => ask(question, question.name, `-${i}`));
-  return () => new Map(questions.map(({ name }, i) => [name, readers[i]()]));
+/** Adds the campaign's fields. `read` gives their value. `validate` marks those that do not fit. */
+function addFields(campaign) {
+  if (campaign.task !== "survey") return addField(campaign, "Your answer", "", (value) => campaign.fits(value));
+  const fields = campaign.questions.map((question, i) => {
+    const fits = (value) => campaign.fits(new Map([[question.name, value]]), { question: question.name });
+    return addField(question, question.name, `-${i}`, fits);
+  });
+  return {
+    read: () => new Map(campaign.questions.map(({ name }, i) => [name, fields[i].read()])),
+    validate: () => fields.map((field) => field.validate()).every(Boolean),
+  };
 }
 
-try {
-  if (!isSecureContext) throw new Error("this page needs HTTPS or localhost");
+function introduce(campaign) {
+  const { task, epsilon, delta, sample } = campaign;
+  const about = element("#about");
+  if (task === "survey" && campaign.questions.length > 1) {
+    about.prepend("Your ticket picks one question, and only that one is used. ");
+  }
+  about.append(` Its privacy loss is ε = ${epsilon}.`);
+  if (sample) {
+    about.append(` This browser answers in ${sample.each_device} of ${sample.rounds} rounds, drawn at random.`);
+  }
+  if (delta) about.append(` It would also give your answer away with the chance δ = ${delta}.`);
+}
+
+/** `kept` says that the message is already made. The answer can then only be sent again, not changed. */
+function ask(client, campaign, ticket, kept) {
+  const fields = addFields(campaign);
+  const showForm = () => (kept ? show(UNCONFIRMED, send) : show("", questions, send));
+  showForm();
+
+  questions.addEventListener("input", () => {
+    anyway.control.checked = false;
+    showForm();
+  });
+
+  element("#answers").addEventListener("submit", async (event) => {
+    event.preventDefault();
+    // This asks nothing of the collector, which must not learn whether an answer fits.
+    if (!kept && !fields.validate() && !anyway.control.checked) return show(NOISE, questions, anyway, send);
+    questions.disabled = send.disabled = true;
+    show("Sending…", ...(kept ? [send] : [questions, send]));
+    try {
+      const { resent, skipped } = await client.report(ticket, fields.read(), { campaign });
+      const outcome = resent && !kept ? "You had already answered, and that answer stands." : "Sent.";
+      show(skipped ? SKIPPED : `${outcome} You have spent ε = ${client.spent} here.`);
+    } catch (error) {
+      kept ||= error.code === "unconfirmed";
+      if (kept && ["unconfirmed", "unreachable"].includes(error.code)) show(UNCONFIRMED, send);
+      else if (error.code === "unreachable") show(NOT_SENT, questions, send);
+      else show(explain(error) + (kept ? " What you sent before may have arrived." : ""));
+    }
+    questions.disabled = send.disabled = false;
+  });
+}
+
+async function start() {
+  if (!isSecureContext) return show("This page needs an address that starts with https://.");
+  // A fragment never reaches a server or its logs.
+  const ticket = new URLSearchParams(location.hash.slice(1)).get("ticket") || undefined;
   const client = new Client(new URL(".", location.href));
   const campaign = await client.campaign();
-  const isSurvey = campaign.task === "survey";
-  if (isSurvey && campaign.questions.length > 1) {
-    element("#about").prepend("Your ticket picks one question, and only that one is used. ");
-  }
-  element("#about").append(` Its privacy loss is ε = ${campaign.epsilon}.`);
-  if (campaign.sample) {
-    const { each_device: count, rounds } = campaign.sample;
-    element("#about").append(` This browser answers in ${count} of ${rounds} rounds, drawn at random.`);
-  }
-  if (campaign.delta) {
-    const leak = `It would also give your answer away with the chance δ = ${campaign.delta}`;
-    element("#about").append(` ${leak}, which this page does not allow.`);
-  }
-  const readValue = isSurvey ? askAll(campaign) : ask(campaign, "Your answer", "");
-  // A fragment never reaches a server or its logs. A ticket that was typed meanwhile stays.
-  element("#ticket").value ||= new URLSearchParams(location.hash.slice(1)).get("ticket") ?? "";
-  element("button").disabled = false;
-
-  element("form").addEventListener("submit", async (event) => {
-    event.preventDefault();
-    show("Sending…");
-    try {
-      const ticket = element("#ticket").value.trim();
-      const { resent, skipped } = await client.report(ticket, readValue(), { campaign });
-      if (skipped) return show("Not sent: this browser did not draw this round.");
-      const outcome = resent ? "You had already answered, so that report was sent again." : "Sent.";
-      show(`${outcome} You have spent ε = ${client.spent} here.`);
-    } catch (error) {
-      show(`Not sent: ${error.message}`);
-    }
-  });
-} catch (error) {
-  show(`Cannot take part: ${error.message}`);
+  introduce(campaign);
+  // This spends nothing, and throws what `report` would. So nobody fills in the form in vain.
+  const state = await client.check(ticket, { campaign });
+  if (state === "skipped") show(SKIPPED);
+  else if (state === "stored") show(`You have already answered. You have spent ε = ${client.spent} here.`);
+  else if (ticket) ask(client, campaign, ticket, state === "kept");
+  else show("", element("#entrance"));
 }
+
+// A link that differs only in its ticket loads no new page by itself.
+addEventListener("hashchange", () => location.reload());
+
+element("#entrance").addEventListener("submit", (event) => {
+  event.preventDefault();
+  history.replaceState(null, "", `#${new URLSearchParams({ ticket: element("#ticket").value.trim() })}`);
+  location.reload();
+});
+
+start().catch((error) => {
+  const needsTicket = ["bad_ticket", "unknown_ticket", "already_reported"].includes(error.code);
+  show(explain(error), needsTicket && element("#entrance"));
+});
