@@ -1,4 +1,4 @@
-"""Finds Chromium, and keeps it off the network. It imports nothing of ours."""
+"""Finds Chromium and Firefox, and keeps them off the network. It imports nothing of ours."""
 
 import os
 import shutil
@@ -11,14 +11,31 @@ QUIET = [
     "--disable-quic",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+# No name resolves and no proxy is used. Firefox's own checks of the network are off.
+QUIET_FIREFOX = {
+    "network.dns.disabled": True,
+    "network.trr.mode": 5,
+    "network.proxy.type": 0,
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+}
+
+
+def _find(browser, *names):
+    variable = browser.upper()
+    names = (os.environ.get(variable, names[0]), *names[1:])
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        missing = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        missing(f"no {browser} on PATH or in ${variable}")
+    return path
 
 
 def chromium():
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        missing = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        missing("no Chromium on PATH or in $CHROMIUM")
-    return path
+    return _find("Chromium", "chromium", "chromium-browser", "google-chrome")
+
+
+def firefox():
+    return _find("Firefox", "firefox-esr", "firefox")
 
 
 def lightest_chromium():
