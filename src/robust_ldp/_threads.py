@@ -3,10 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ._checks import InputError
 from ._types import Array
@@ -104,3 +104,18 @@ def increasing(numbers: Array) -> bool:
 
     steps = len(numbers) - 1
     return all(list(thread_map(rises, spans(steps, max(-(-steps // thread_count()), 1 << 21)))))
+
+
+def in_background(work: Callable[..., R], *arguments: Any) -> Future[R]:
+    """Run it in a thread that the process does not wait for when it ends."""
+    future: Future[R] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(work(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

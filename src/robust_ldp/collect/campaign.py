@@ -145,6 +145,14 @@ class Campaign:
     def to_dict(self) -> dict[str, Any]:
         return dict(self._fields)
 
+    def prepare_to_store(self) -> None:
+        """With millions of labels these take seconds, which must not be spent under a lock."""
+        _ = self.id, self.as_json
+
+    @cached_property
+    def as_json(self) -> str:
+        return json.dumps(self._fields)
+
     @cached_property
     def id(self) -> str:
         """Stamps report files and databases. It covers all but `slots`, which may be raised."""

@@ -148,7 +148,7 @@ def given_domain(labels: Any, size: Any) -> int | Sequence[str]:
 
 
 def is_text(label: object) -> bool:
-    return isinstance(label, str) and not re.search("[\ud800-\udfff]", label)
+    return isinstance(label, str) and (label.isascii() or not re.search("[\ud800-\udfff]", label))
 
 
 def domain_keys(domain: int | Iterable[Hashable]) -> dict[str, Any]:
