@@ -4,7 +4,9 @@ SQLite lets one connection checkpoint while another commits. Before version 3.51
 a commit or damage the file: the WAL-reset bug. So every commit and checkpoint takes a turn.
 """
 
+import signal
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +14,7 @@ from pathlib import Path
 
 from ..keys import beside
 
-_WAIT_SECONDS = 20
+_WAIT_SECONDS = 10
 
 
 class Turns:
@@ -32,11 +34,12 @@ class Turns:
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        self._execute("BEGIN EXCLUSIVE")
-        try:
-            yield
-        finally:
-            self._lock.rollback()
+        with _putting_off_suspension():
+            self._execute("BEGIN EXCLUSIVE")
+            try:
+                yield
+            finally:
+                self._lock.rollback()
 
     def _execute(self, statement: str) -> None:
         # SQLite's own wait backs off to 0.1 s, and would miss the gaps of a busy process.
@@ -49,3 +52,19 @@ class Turns:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() >= deadline:
                     raise
             time.sleep(0.001)
+
+
+@contextmanager
+def _putting_off_suspension() -> Iterator[None]:
+    """Ctrl-Z takes effect after the block, as a suspended command would keep its turn."""
+    if not hasattr(signal, "SIGTSTP") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    before = signal.signal(signal.SIGTSTP, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTSTP, before)
+        if caught:
+            signal.raise_signal(signal.SIGTSTP)
