@@ -11,7 +11,7 @@ from servers import rows
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp.collect.stores import sqlite
+from robust_ldp.collect.stores import sqlite_connection
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -43,7 +43,7 @@ def test_it_waits_for_a_reader_of_an_older_snapshot(collector, tmp_path):
 
 
 def test_a_reader_that_never_ends_is_named_and_nothing_is_lost(tmp_path, monkeypatch):
-    monkeypatch.setattr(sqlite, "_READER_SECONDS", 0)
+    monkeypatch.setattr(sqlite_connection, "_READER_SECONDS", 0)
     path = tmp_path / "reports.db"
     store = Store(path, rl.Campaign.create("binary", 1.0))
     with closing(sqlite3.connect(path)) as reader:

@@ -1,5 +1,6 @@
 """`robust-ldp rounds`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -103,7 +104,10 @@ def purge_rounds(
     db: common.Db,
     keep: Annotated[int, common.count("K", "How many of the latest closed rounds to leave.")],
 ) -> None:
-    """Delete closed rounds' accounts and reports for good. Their estimates stay."""
+    """Delete closed rounds' accounts and reports for good. Their estimates stay.
+
+    The rounds of a campaign that this one replaced count as its earliest.
+    """
     from ..collect.campaign import Campaign
     from ..collect.rounds import purge
     from ..collect.stores.databases import database_at
@@ -112,7 +116,8 @@ def purge_rounds(
         database_at(db, campaign), Campaign.load(campaign), whole("--keep", keep, 0, 10**9)
     )
     for one in purged:
-        common.notice(f"Purged round {one.number}")
+        whose = f" of {one.name}" if re.search("-old[0-9]+$", one.name) else ""
+        common.notice(f"Purged round {one.number}{whose}")
     if not purged:
         common.notice("There was nothing to purge.")
 

@@ -3,12 +3,14 @@
 import asyncio
 import json
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from typing import Any
 
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 
 from .._checks import InputError
+from .._threads import in_background
 from .._typed import parse_corrupt
 from . import schemas
 from .bodies import read_accounts, read_json, read_report
@@ -34,10 +36,14 @@ def _check_parameters(request: Request, known: Sequence[str]) -> None:
             raise HTTPException(422, f"The parameter {name!r} has several values. Give one.")
 
 
+def _describe(campaign: Campaign) -> Cached:
+    return Cached(json.dumps(campaign.to_dict(), ensure_ascii=False).encode(), "application/json")
+
+
 class CampaignRoutes:
     def __init__(self, store: Writer, counts: Metrics, operator: Sequence[Any]) -> None:
         self._store, self._counts, self._operator = store, counts, operator
-        self._described: dict[str, tuple[Campaign, Cached]] = {}
+        self._described: dict[str, tuple[Campaign, Future[Cached]]] = {}
         self._estimating = asyncio.Lock()
 
     def add_to(self, app: FastAPI, prefix: str) -> None:
@@ -63,6 +69,7 @@ class CampaignRoutes:
             """
             return await self._enroll(self._name(request), await read_json(request))
 
+        @app.head(f"{prefix}/campaign", include_in_schema=False)
         @app.get(f"{prefix}/campaign", **described(schemas.CAMPAIGN))
         async def get_campaign(request: Request) -> Response:
             """The campaign, with the coins of its open round."""
@@ -80,7 +87,9 @@ class CampaignRoutes:
             _check_parameters(request, ("corrupt", "confidence", "adversary", "round"))
             async with self._estimating:
                 asked = self._name(request), round, corrupt, confidence, adversary
-                return JSONResponse(await asyncio.to_thread(self._estimate, *asked))
+                return JSONResponse(
+                    await asyncio.wrap_future(in_background(self._estimate, *asked))
+                )
 
     def _name(self, request: Request) -> str:
         """It is read by hand, as a declared parameter would slow every report down."""
@@ -137,18 +146,18 @@ class CampaignRoutes:
         campaign = await asyncio.wrap_future(self._store.campaign(name))
         known = self._described.get(name)
         if known is None or known[0] is not campaign:
-            content = json.dumps(campaign.to_dict(), ensure_ascii=False).encode()
-            known = self._described[name] = campaign, Cached(content, "application/json")
-        return known[1]
+            known = self._described[name] = campaign, in_background(_describe, campaign)
+        return known[1].result() if known[1].done() else await asyncio.wrap_future(known[1])
 
     def _estimate(
         self, name: str, wanted: str | None, corrupt: str, confidence: float, adversary: str
     ) -> dict[str, Any]:
         database = self._store.database
         with database.reading() as sql:
-            campaign, history = catalogue.template(sql, name), catalogue.rounds(sql, name)
-        if campaign is None:
+            text, history = catalogue.template_text(sql, name), catalogue.rounds(sql, name)
+        if text is None:
             raise UnknownCampaignError
+        campaign = catalogue.parse_template(text, name)
         try:
             asked = Asked.checked(campaign, parse_corrupt(corrupt), confidence, adversary)
             return asked.of_round(campaign, database, choose(history, wanted, None)[-1]).to_dict()

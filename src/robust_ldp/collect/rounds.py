@@ -1,5 +1,6 @@
 """What an operator does with rounds. It works on the database, beside running collectors."""
 
+import dataclasses
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -10,10 +11,10 @@ from .._checks import InputError
 from ..coins.public import public_seed
 from . import totals
 from .campaign import Campaign
-from .gather import gather
-from .stores import catalogue
+from .gather import Gathered, gather
+from .stores import catalogue, deleting
 from .stores.catalogue import Round
-from .stores.reading import StoredReports
+from .stores.reading import Snapshot, StoredReports
 from .stores.sql import Connection, Database, Sql, WriteError
 
 _LONGEST_TAG = 64
@@ -36,72 +37,121 @@ def open_round(
         )
     if tag is not None and not (tag.isprintable() and 0 < len(tag) <= _LONGEST_TAG):
         raise InputError(f"--tag must be 1 to {_LONGEST_TAG} printable characters.")
+    campaign.prepare_to_store()
+    if not database.is_empty():
+        with database.reading() as sql:  # a refusal must come before an older format is upgraded
+            _check_opening(sql, database, campaign, name, tag, replace)
     with _connected(database) as connection, connection.transaction(alone=True) as sql:
-        name = _name_for(sql, campaign, name, replace)
-        earlier = catalogue.rounds(sql, name)
-        for one in earlier:
-            if tag is not None and one.tag == tag:
-                if one.state == "open":  # its slots may have been raised
-                    catalogue.check_slots(sql, one, campaign, database)
-                    catalogue.keep_template(sql, name, campaign)
-                return one, False
-        if campaign.sample and len(earlier) >= campaign.sample.rounds:
-            raise InputError(
-                f"all {campaign.sample.rounds:,} rounds of this campaign have been opened. Close "
-                "the last one, make a new campaign, and open that with --replace."
-            )
-        _stop(sql, name, campaign, database)
+        name, tagged = _check_opening(sql, database, campaign, name, tag, replace)
+        if tagged is not None:
+            if tagged.state == "open":  # its slots may have been raised
+                catalogue.keep_template(sql, name, campaign)
+            return tagged, False
+        if catalogue.name_of(sql, campaign) is None and catalogue.latest(sql, name):
+            catalogue.set_aside(sql, name)
+        _stop(sql, name)
         catalogue.keep_template(sql, name, campaign)
         return catalogue.add_round(sql, name, campaign, f"{public_seed(None):032x}", tag), True
 
 
+def _check_opening(
+    sql: Sql,
+    database: Database,
+    campaign: Campaign,
+    wanted: str | None,
+    tag: str | None,
+    replace: bool,
+) -> tuple[str, Round | None]:
+    """The campaign's name, and its round that has this tag already. This changes nothing."""
+    if (name := catalogue.name_of(sql, campaign)) is None:
+        name = wanted or catalogue.DEFAULT_NAME
+        others = catalogue.rounds(sql, name)
+        if others and not (replace and all(one.is_final for one in others)):
+            raise InputError(
+                f"another campaign has the name {name} in this database. Give this one a --name "
+                "of its own, or close the other one and use --replace."
+            )
+        return name, None
+    if wanted != name and (successor := catalogue.replaced_by(sql).get(name)):
+        raise InputError(
+            f"this campaign was replaced, and another now has the name {successor}. Give that "
+            f"one's file. To run this one again beside it, add --name {name}."
+        )
+    if wanted not in (None, name):
+        raise InputError(f"this campaign already has the name {name}. Leave --name out.")
+    earlier = catalogue.rounds(sql, name)
+    tagged = next((one for one in earlier if tag is not None and one.tag == tag), None)
+    if tagged is None and campaign.sample and len(earlier) >= campaign.sample.rounds:
+        raise InputError(
+            f"all {campaign.sample.rounds:,} rounds of this campaign have been opened. Close "
+            "the last one, make a new campaign, and open that with --replace."
+        )
+    if earlier[-1].state == "open" and (tagged or name in catalogue.without_template(sql)):
+        catalogue.check_slots(sql, earlier[-1], campaign, database)
+    return name, tagged
+
+
 def stop_round(database: Database, campaign: Campaign) -> None:
     """The open round, if there is one, takes nothing more. Call `finish_closing` next."""
-    name = _known_name(database, campaign)
+    campaign.prepare_to_store()
+    with database.reading() as sql:
+        name = catalogue.need_name(sql, campaign, database)
+        if is_old := name in catalogue.without_template(sql):
+            catalogue.check_slots(sql, catalogue.rounds(sql, name)[-1], campaign, database)
     with _connected(database) as connection, connection.transaction(alone=True) as sql:
-        _stop(sql, name, campaign, database)
+        if is_old:
+            catalogue.keep_template(sql, name, campaign)
+        _stop(sql, name)
 
 
 def finish_closing(database: Database, campaign: Campaign) -> list[tuple[Round, int]]:
-    """Store the totals of the rounds that have stopped. Gives them, with their reports' number.
+    """Store the totals of the rounds that have stopped. Gives them, with their reports' number."""
+    with database.reading() as sql:
+        history = catalogue.rounds(sql, catalogue.need_name(sql, campaign, database))
+    closed = []
+    for one in (one for one in history if one.state == "closing"):
+        found = _tally(database, one.campaign(campaign), one)
+        row = totals.as_row(one, found)
+        with _connected(database) as connection:
+            with connection.transaction() as sql:
+                if catalogue.locked(sql, one).is_final:  # another process was quicker
+                    continue
+                sql.insert_all("totals", catalogue.TOTALS_COLUMNS, [row])
+                sql.rows("UPDATE rounds SET state = 'closed' WHERE key = ?", one.key)
+            with database.reading() as sql:
+                marked = deleting.marked(sql, one)
+            deleting.remove_marked(connection, one, marked)
+        closed.append((one, found.tally.users))
+    return closed
 
-    The collectors go on while the reports are tallied. A deletion in that time starts it again.
-    """
-    name = _known_name(database, campaign)
-    closed: list[tuple[Round, int]] = []
-    with _connected(database) as connection:
-        while True:
-            with database.reading() as sql:
-                stopped = [one for one in catalogue.rounds(sql, name) if one.state == "closing"]
-            if not stopped:
-                return closed
-            one = stopped[0]
-            own = one.campaign(campaign)
-            found = gather(own, [[StoredReports.checked(database, own, one)]])
-            row = totals.as_row(one, found)
-            with database.reading() as sql:
-                query = f'SELECT "user" FROM {one.accounts} WHERE deleted = 1'
-                marked = [user for (user,) in sql.rows(query)] if one.deleted else []
-            with connection.transaction(alone=True) as sql:
-                if one in catalogue.rounds(sql, name):
-                    sql.insert_all("totals", catalogue.TOTALS_COLUMNS, [row])
-                    sql.among(f'DELETE FROM {one.accounts} WHERE "user"', marked)
-                    sql.rows("UPDATE rounds SET state = 'closed' WHERE key = ?", one.key)
-                    closed.append((one, found.tally.users))
+
+def _tally(database: Database, campaign: Campaign, one: Round) -> Gathered:
+    """Collectors go on meanwhile. What they delete in that time is taken off at the end."""
+    StoredReports.checked(database, campaign, one)
+    with database.reading() as before:
+        snapshot = Snapshot(before, one)
+        found = gather(campaign, [[snapshot]])
+        with database.reading() as now:
+            deleted = snapshot.of_users(deleting.marked(now, one))
+    gone = campaign.protocol.accept(deleted, campaign.slots)
+    tally = found.tally - campaign.protocol.tally(gone.users, gone.messages)
+    return dataclasses.replace(found, tally=tally)
 
 
 def purge(database: Database, campaign: Campaign, keep: int) -> list[Round]:
-    """Drop the accounts and reports of all closed rounds but the last `keep`. Their totals stay."""
-    name = _known_name(database, campaign)
+    """Drop the accounts and reports of all closed rounds but the last `keep`. Their totals stay.
+
+    The rounds of the campaigns that this one replaced count as its earliest.
+    """
+    database.make_room()
     with database.reading() as sql:
-        final = [one for one in catalogue.rounds(sql, name) if one.is_final]
+        name, successors = catalogue.need_name(sql, campaign, database), catalogue.replaced_by(sql)
+        own = [one for one in catalogue.rounds(sql) if name in (one.name, successors.get(one.name))]
+    final = [one for one in own if one.is_final]
     due = [one for one in final[: max(len(final) - keep, 0)] if one.state == "closed"]
-    with _connected(database) as connection:
-        for one in due:
-            with connection.transaction() as sql:
-                sql.rows("UPDATE rounds SET state = 'purged' WHERE key = ?", one.key)
-                sql.rows(f"DROP TABLE IF EXISTS {one.reports}")
-                sql.rows(f"DROP TABLE IF EXISTS {one.accounts}")
+    for one in due:
+        with _connected(database) as connection:
+            connection.purge(one.key, one.accounts, one.reports)
     return due
 
 
@@ -141,31 +191,6 @@ def _connected(database: Database) -> Iterator[Connection]:
         raise InputError(f"cannot write to {database}: {error}. Run this again.") from None
 
 
-def _known_name(database: Database, campaign: Campaign) -> str:
-    with database.reading() as sql:
-        return catalogue.need_name(sql, campaign, database)
-
-
-def _name_for(sql: Sql, campaign: Campaign, wanted: str | None, replace: bool) -> str:
-    if (name := catalogue.name_of(sql, campaign)) is not None:
-        if wanted not in (None, name):
-            raise InputError(f"this campaign already has the name {name}. Leave --name out.")
-        return name
-    name = wanted or catalogue.DEFAULT_NAME
-    if others := catalogue.rounds(sql, name):
-        if not (replace and all(one.is_final for one in others)):
-            raise InputError(
-                f"another campaign has the name {name} in this database. Give this one a --name "
-                "of its own, or close the other one and use --replace."
-            )
-        catalogue.set_aside(sql, name)
-    return name
-
-
-def _stop(sql: Sql, name: str, campaign: Campaign, database: Database) -> None:
-    if (last := catalogue.latest(sql, name)) and last.state == "open":
-        if catalogue.template(sql, name) is None:  # a database from before rounds
-            catalogue.check_slots(sql, last, campaign, database)
-            catalogue.keep_template(sql, name, campaign)
-        update = "UPDATE rounds SET state = 'closing', closed = ? WHERE key = ?"
-        sql.rows(update, int(time.time()), last.key)
+def _stop(sql: Sql, name: str) -> None:
+    update = "UPDATE rounds SET state = 'closing', closed = ? WHERE name = ? AND state = 'open'"
+    sql.rows(update, int(time.time()), name)

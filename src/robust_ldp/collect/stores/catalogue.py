@@ -4,7 +4,6 @@ A campaign that does not repeat has one round, which uses the seed in the campai
 """
 
 import itertools
-import json
 import re
 import secrets
 import time
@@ -71,6 +70,12 @@ def latest(sql: Sql, name: str) -> Round | None:
     return Round(*found[0]) if found else None
 
 
+def locked(sql: Sql, one: Round) -> Round:
+    """The round as it is now. Nobody else can change its row until the transaction ends."""
+    sql.rows("UPDATE rounds SET enrolled = enrolled WHERE key = ?", one.key)
+    return Round(*sql.rows(f"SELECT {ROUND_COLUMNS} FROM rounds WHERE key = ?", one.key)[0])
+
+
 def name_of(sql: Sql, campaign: Campaign) -> str | None:
     found = sql.rows("SELECT name FROM campaigns WHERE id = ?", campaign.id)
     return str(found[0][0]) if found else None
@@ -86,18 +91,29 @@ def need_name(sql: Sql, campaign: Campaign, database: Database) -> str:
     return name
 
 
-def template(sql: Sql, name: str) -> Campaign | None:
+def template_text(sql: Sql, name: str) -> str | None:
     """The campaign's file. A database from before rounds lacks it until `serve` is given it."""
-    found = sql.rows("SELECT file FROM campaigns WHERE name = ? AND file IS NOT NULL", name)
-    return read_campaign(found[0][0].encode(), f"the campaign {name}") if found else None
+    found = sql.rows("SELECT file FROM campaigns WHERE name = ?", name)
+    return found[0][0] if found else None
+
+
+def parse_template(text: str, name: str) -> Campaign:
+    """With millions of labels this takes many seconds, so no lock may be held meanwhile."""
+    return read_campaign(text.encode(), f"the campaign {name}")
+
+
+def without_template(sql: Sql) -> list[str]:
+    return [name for (name,) in sql.rows("SELECT name FROM campaigns WHERE file IS NULL")]
 
 
 def keep_template(sql: Sql, name: str, campaign: Campaign) -> None:
     """Add the campaign, or take note of the slots that its file has now."""
-    text, slots = json.dumps(campaign.to_dict()), campaign.to_dict()["slots"]
+    text, slots = campaign.as_json, campaign.to_dict()["slots"]
     if name_of(sql, campaign) is None:
         sql.rows("INSERT INTO campaigns (name, id) VALUES (?, ?)", name, campaign.id)
-    sql.rows("UPDATE campaigns SET file = ? WHERE name = ?", text, name)
+    # Only the slots can differ, and they come before the labels, of which there may be very many.
+    if sql.value("SELECT substr(file, 1, 300) FROM campaigns WHERE name = ?", name) != text[:300]:
+        sql.rows("UPDATE campaigns SET file = ? WHERE name = ?", text, name)
     sql.rows("UPDATE rounds SET slots = ? WHERE name = ? AND state = 'open'", slots, name)
 
 
@@ -107,6 +123,21 @@ def set_aside(sql: Sql, name: str) -> None:
     free = next(other for other in others if latest(sql, other) is None)
     for table in ("campaigns", "rounds"):
         sql.rows(f"UPDATE {table} SET name = ? WHERE name = ?", free, name)
+
+
+def replaced_by(sql: Sql) -> dict[str, str]:
+    """For each campaign that was set aside and has not run since, the one that has its name."""
+    history = rounds(sql)
+    last = {one.name: one for one in history}
+    return {
+        old: first.name
+        for first in history
+        if first.number == 1
+        for old, one in last.items()
+        if re.fullmatch(f"{first.name[:50]}-old[0-9]+", old)
+        and one.is_final
+        and one.key < first.key
+    }
 
 
 def add_round(sql: Sql, name: str, campaign: Campaign, seed: str | None, tag: str | None) -> Round:

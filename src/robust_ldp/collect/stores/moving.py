@@ -37,8 +37,9 @@ def move(campaign: Campaign, source: Database, target: Database) -> list[tuple[R
                     tables[one.reports] = '"user", message'
             for table, columns in tables.items():
                 new.insert_all(table, columns, old.stream(f"SELECT {columns} FROM {table}"))
-            if catalogue.template(new, name) is None:
+            if name in catalogue.without_template(new):
                 catalogue.keep_template(new, name, campaign)
+            source.shut_out_collectors()
             with source.reading() as now:
                 if _contents(now) != contents:
                     raise InputError(

@@ -11,7 +11,7 @@ from ...coins.private import PrivateCoins
 from ...protocols.surveys.survey import Survey
 from .. import keys
 from ..campaign import Campaign
-from .catalogue import Round, note_conflict
+from .catalogue import Round, locked, note_conflict
 from .sql import Sql
 
 _LEAST_POOL = 4096
@@ -118,9 +118,7 @@ class OpenRound:
         if not names:
             return []
         hashes, key = list(map(self._signer.account_hash, names)), self.round.key
-        # This locks the round's row, so nobody else enrols until the transaction ends.
-        sql.rows("UPDATE rounds SET enrolled = enrolled WHERE key = ?", key)
-        enrolled = sql.value("SELECT enrolled FROM rounds WHERE key = ?", key)
+        enrolled = locked(sql, self.round).enrolled  # so nobody else enrols meanwhile
         accounts = {account.hash: account for account in self._accounts(sql, "hash", set(hashes))}
         unknown = [digest for digest in dict.fromkeys(hashes) if digest not in accounts]
         if waiting := unknown[: max(self.campaign.slots - enrolled, 0)]:

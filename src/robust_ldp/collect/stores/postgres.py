@@ -1,7 +1,9 @@
 """A database in PostgreSQL, which several collectors may share. Its schema is robust_ldp."""
 
+import secrets
+import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,19 +16,44 @@ from ..._types import Ints
 from .. import keys
 from ..campaign import check_format
 from .addresses import shown
-from .sql import Connection, Database, Row, Sql, WriteError, shared_layout
+from .postgres_session import Session, cause
+from .sql import (
+    IDLE_SECONDS,
+    MARK_PURGED,
+    Connection,
+    Database,
+    Row,
+    Sql,
+    WriteError,
+    shared_layout,
+)
 
 with needs("postgres", "a PostgreSQL database"):
     import psycopg
-    from psycopg.conninfo import conninfo_to_dict
 
 FORMAT = 1
 
-_Session = psycopg.Connection[Any]
 _BATCH = 1 << 18
 # Every transaction that writes shares this lock, and one that is alone holds it by itself.
 _LOCK = int.from_bytes(b"RLDP", "big")
-_IN_USE = _LOCK + 1  # every connection for writing shares this one, for as long as it lasts
+_IN_USE = _LOCK + 1  # every direct connection for writing shares this one, for as long as it lasts
+_LAST_MOVE = "SELECT value FROM meta WHERE key = 'moved'"
+
+# The longest waits for one answer, and for a lock that is asked for again and again.
+_READ_SECONDS, _WRITE_SECONDS = 60, 8
+_ALONE_SECONDS, _PURGE_SECONDS = 10, 60
+
+# A round's rows are too new for the planner's statistics, so it would scan them all.
+_WRITING = (
+    "SET LOCAL enable_seqscan = off; SET LOCAL jit = off; SET LOCAL statement_timeout = '6s'; "
+    "SET LOCAL idle_in_transaction_session_timeout = '5s'"
+)
+_SHARED = f"SELECT pg_advisory_xact_lock_shared({_LOCK})"
+# All collectors wait while this lock is held or asked for, so the server keeps both short.
+_ALONE = (
+    "SET LOCAL lock_timeout = '400ms'; SET LOCAL idle_in_transaction_session_timeout = '1s'; "
+    f"SELECT pg_advisory_xact_lock({_LOCK})"
+)
 
 
 @dataclass(frozen=True)
@@ -46,16 +73,20 @@ class PostgresServer(Database):
     @contextmanager
     def _transaction(self, snapshot: bool) -> Iterator["_Statements"]:
         try:
-            with _session(self.address) as session:
-                if snapshot:
-                    session.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
-                    session.read_only = True
-                with session.transaction():
-                    if not snapshot:
-                        session.execute("SELECT pg_advisory_xact_lock(%s)", (_LOCK,))
-                    yield _Statements(session)
+            with closing(Session.open(self.address, _READ_SECONDS, not snapshot)) as session:
+                session.begin(snapshot=snapshot)
+                yield _Statements(session)
+                session.execute("COMMIT")
         except psycopg.Error as error:
-            raise InputError(f"cannot use {self}: {_cause(error)}.") from None
+            raise InputError(f"cannot use {self}: {cause(error)}.") from None
+
+    def _lay_out_if_new(self, sql: Sql) -> bool:
+        if self._is_laid_out(sql):
+            return False
+        sql.rows(f"SELECT pg_advisory_xact_lock({_LOCK})")
+        if is_new := not self._is_laid_out(sql):  # another process may have been first
+            _lay_out(sql)
+        return is_new
 
     def _is_laid_out(self, sql: Sql) -> bool:
         # This reads the catalogue itself, where a cached lookup could miss what was just committed.
@@ -78,16 +109,30 @@ class PostgresServer(Database):
             return not self._is_laid_out(sql)
 
     def is_in_use(self) -> bool:
+        def is_locked() -> bool:
+            with self._transaction(snapshot=True) as sql:
+                return not sql.value(f"SELECT pg_try_advisory_xact_lock({_IN_USE})")
+
+        if is_locked():
+            return True
+        time.sleep(3 * IDLE_SECONDS)  # collectors may be on their way back after a restart
+        return is_locked()
+
+    def shut_out_collectors(self) -> None:
         with self._transaction(snapshot=True) as sql:
-            return not sql.value(f"SELECT pg_try_advisory_xact_lock({_IN_USE})")
+            if sql.value("SELECT pg_is_in_recovery() OR NOT has_table_privilege('meta', 'UPDATE')"):
+                return
+        with self._transaction(snapshot=False) as sql:
+            sql.rows(f"SELECT pg_advisory_xact_lock({_LOCK})")
+            sql.rows("DELETE FROM meta WHERE key = 'moved'")
+            sql.rows("INSERT INTO meta VALUES ('moved', ?)", secrets.token_hex(8))
 
     def connect(self) -> Connection:
         with self._transaction(snapshot=False) as sql:
-            if not self._is_laid_out(sql):
-                _lay_out(sql)
+            if self._lay_out_if_new(sql):
                 meta = keys.new_meta(keys.new_shared_secret(self.home))
                 sql.insert_all("meta", "key, value", meta.items())
-        return _Writing(self.address)
+            return _Writing(self.address, next(iter(sql.rows(_LAST_MOVE)), None))
 
     def copying(self) -> AbstractContextManager[Sql]:
         return self.reading()
@@ -95,40 +140,12 @@ class PostgresServer(Database):
     @contextmanager
     def filling(self) -> Iterator[Sql]:
         with self._transaction(snapshot=False) as sql:
-            if self._is_laid_out(sql):
+            if not self._lay_out_if_new(sql):
                 raise InputError(f"{self} is already in use, and is kept. Name a new database.")
-            _lay_out(sql)
             yield sql
 
     def secret(self, meta: Mapping[str, str]) -> str:
         return keys.shared_secret_of(self.home, meta, str(self))
-
-
-def _session(address: str) -> _Session:
-    """Statements outside `session.transaction()` commit at once."""
-    shown(address)
-    try:
-        given = conninfo_to_dict(address)
-    except (psycopg.Error, UnicodeError):  # their text would repeat the address
-        raise InputError(
-            "the PostgreSQL address cannot be read. It looks like postgresql://user@host/database. "
-            "Write special characters as %XX."
-        ) from None
-    settings: dict[str, Any] = {"connect_timeout": 10, "tcp_user_timeout": 30_000, **given}
-    settings["client_encoding"] = "utf8"
-    session = psycopg.connect(autocommit=True, **settings)
-    session.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
-    # Where it is off, a commit is confirmed before it is on the disk. Stricter settings stay.
-    session.execute(
-        "SELECT set_config('synchronous_commit', 'on', false) "
-        "WHERE current_setting('synchronous_commit') = 'off'; SET search_path = robust_ldp"
-    )
-    return session
-
-
-def _cause(error: psycopg.Error) -> str:
-    """The first line. Later ones can hold the values of a row."""
-    return str(error).partition("\n")[0].rstrip(".")
 
 
 def _lay_out(sql: Sql) -> None:
@@ -142,7 +159,7 @@ def _lay_out(sql: Sql) -> None:
 
 
 class _Statements(Sql):
-    def __init__(self, session: _Session) -> None:
+    def __init__(self, session: Session) -> None:
         self._session = session
 
     def rows(self, query: str, *values: Any) -> list[Any]:
@@ -205,44 +222,89 @@ def _array(values: Sequence[Any]) -> tuple[str, Any]:
 
 
 class _Writing(Connection):
-    def __init__(self, address: str) -> None:
-        self._address = address
-        self._session: _Session | None = None
+    def __init__(self, address: str, last_move: Row | None) -> None:
+        self._address, self._last_move = address, last_move
+        self._session: Session | None = None
 
     def close(self) -> None:
         if self._session is not None:
             self._session.close()
             self._session = None
 
-    def _connected(self) -> _Session:
-        """A server that has restarted meanwhile costs a new connection, and no failed write."""
-        if self._session is not None:
+    def stay_connected(self) -> None:
+        if self._session is None or self._session.was_hung_up():
             with suppress(psycopg.Error):
-                self._session.execute("")
-                return self._session
+                self._reconnect()
+
+    def _reconnect(self) -> Session:
+        self.close()
+        session = self._session = Session.open(self._address, _WRITE_SECONDS, writes=True)
+        if not session.is_pooled:  # a pooler would leave this lock to its other clients
+            session.execute(f"SELECT pg_advisory_lock_shared({_IN_USE})")
+        return session
+
+    def _begin(self, lock: str) -> Session:
+        """A server that has restarted meanwhile costs a new connection, and no failed write."""
+        session, statements = self._session, (_WRITING, lock, _LAST_MOVE)
+        try:
+            last_move = session.begin(*statements) if session else None
+        except psycopg.Error:
+            if session and not session.closed:
+                raise
+        if session is None or session.closed:
+            session = self._reconnect()
+            last_move = session.begin(*statements)
+        if last_move != self._last_move:
+            raise WriteError(
+                "`robust-ldp move` copied this database after this process started. Start it "
+                "again, on the database that is now in use"
+            )
+        return session
+
+    def _begin_when_free(self, lock: str, seconds: float, holder: str) -> Session:
+        """Between its tries, those who queued behind it get their turn."""
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                return self._begin(lock)
+            except psycopg.errors.LockNotAvailable:
+                self._roll_back()
+                if time.monotonic() > deadline:
+                    raise WriteError(f"{holder} has held a lock for {seconds:g} s") from None
+                time.sleep(0.5)
+
+    def _roll_back(self) -> None:
+        try:
+            if self._session is not None:
+                self._session.execute("ROLLBACK")
+        except psycopg.Error:
             self.close()
-        self._session = _session(self._address)
-        # A round's rows are too new for the planner's statistics, so it would scan them all.
-        self._session.execute(
-            "SET statement_timeout = '20s'; SET idle_in_transaction_session_timeout = '60s'; "
-            "SET enable_seqscan = off; SET jit = off; "
-            f"SELECT pg_advisory_lock_shared({_IN_USE})"
-        )
-        return self._session
 
     @contextmanager
-    def transaction(self, alone: bool = False) -> Iterator[Sql]:
+    def _holding(self, lock: str, seconds: float, holder: str) -> Iterator[Sql]:
         try:
-            session = self._connected()
-            with session.transaction():
-                session.execute(
-                    f"SELECT pg_advisory_xact_lock{'' if alone else '_shared'}({_LOCK})"
-                )
-                yield _Statements(session)
+            session = self._begin_when_free(lock, seconds, holder)
+            yield _Statements(session)
+            session.execute("COMMIT")
         except psycopg.Error as error:
             self.close()
-            raise WriteError(_cause(error)) from None
+            raise WriteError(cause(error)) from None
+        except BaseException:
+            self._roll_back()
+            raise
 
-    def touch(self) -> None:
-        if self._session is not None:
-            self._session.execute("UPDATE format SET version = version")
+    def transaction(self, alone: bool = False) -> AbstractContextManager[Sql]:
+        return self._holding(_ALONE if alone else _SHARED, _ALONE_SECONDS, "another process")
+
+    def probe(self, rows: int = 0) -> None:
+        with self.transaction() as sql:
+            sql.rows("UPDATE meta SET value = value WHERE key = 'salt'")
+            if rows:
+                sql.rows("INSERT INTO meta VALUES ('probe', ?)", secrets.token_hex(100 * rows))
+                sql.rows("DELETE FROM meta WHERE key = 'probe'")
+
+    def purge(self, key: int, accounts: str, reports: str) -> None:
+        # It takes no lock that a report needs. PostgreSQL ends a vacuum that it waits 1 s for.
+        drop = f"SET LOCAL lock_timeout = '1200ms'; DROP TABLE IF EXISTS {accounts}, {reports}"
+        with self._holding(drop, _PURGE_SECONDS, "a reader of the round, such as pg_dump,") as sql:
+            sql.rows(MARK_PURGED, key)

@@ -1,6 +1,6 @@
 """A round's reports as a source for an estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 from ..._checks import InputError
@@ -8,7 +8,7 @@ from ...protocols.shared.reports import Reports
 from ..campaign import Campaign
 from . import catalogue, sqlite_file
 from .catalogue import Round
-from .sql import Database
+from .sql import Database, Sql
 from .sqlite import SqliteFile
 
 
@@ -58,8 +58,25 @@ class StoredReports:
 
     def batches(self) -> Iterator[Reports]:
         with self.database.reading() as sql:
-            for packed in sql.packed_reports(self.round.reports):
-                yield Reports(packed >> 16, packed & 0xFFFF)
+            yield from Snapshot(sql, self.round).batches()
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A round's reports, as one transaction sees them."""
+
+    sql: Sql
+    round: Round
+
+    def batches(self) -> Iterator[Reports]:
+        for packed in self.sql.packed_reports(self.round.reports):
+            yield Reports(packed >> 16, packed & 0xFFFF)
+
+    def of_users(self, users: Collection[int]) -> Reports:
+        rows = self.sql.among(
+            f'SELECT "user", message FROM {self.round.reports} WHERE "user"', users
+        )
+        return Reports([user for user, _ in rows], [message for _, message in rows])
 
 
 def check_accounts_agree(first: StoredReports, second: StoredReports) -> None:

@@ -10,6 +10,9 @@ from ..._types import Ints
 
 Row = Sequence[Any]
 
+IDLE_SECONDS = 0.5  # how often an idle collector calls `stay_connected`
+MARK_PURGED = "UPDATE rounds SET state = 'purged' WHERE key = ?"
+
 
 class WriteError(Exception):
     """The database did not confirm a write. Its text is safe to log."""
@@ -65,8 +68,15 @@ class Connection(ABC):
         """
 
     @abstractmethod
-    def touch(self) -> None:
-        """Within a transaction, a write that changes nothing."""
+    def probe(self, rows: int = 0) -> None:
+        """A durable write that changes nothing, and needs the room of so many new rows."""
+
+    @abstractmethod
+    def purge(self, key: int, accounts: str, reports: str) -> None:
+        """Drop a closed round's tables and mark it as purged, while collectors go on."""
+
+    def stay_connected(self) -> None:  # noqa: B027
+        """An idle collector calls this, so that `is_in_use` finds it."""
 
     def settle(self) -> None:  # noqa: B027
         """Before a collector ends: leave the database fit to be copied."""
@@ -94,6 +104,12 @@ class Database(ABC):
     @abstractmethod
     def is_in_use(self) -> bool:
         """Whether a collector is connected to it."""
+
+    def shut_out_collectors(self) -> None:  # noqa: B027
+        """Those that `is_in_use` could not see write no more, until they are started again."""
+
+    def make_room(self) -> None:  # noqa: B027
+        """If the disk is full, free what was kept back for a purge."""
 
     @abstractmethod
     def connect(self) -> Connection:
