@@ -1,11 +1,14 @@
 """Whether the collector can write. Anybody may ask, so one probe serves all for a second."""
 
 import asyncio
+import logging
 import math
 import time
 
 from .stores.sql import WriteError
 from .stores.writer import Writer
+
+_log = logging.getLogger("robust_ldp")
 
 _FRESH_SECONDS = 1
 _PROBE_SECONDS = 3
@@ -30,6 +33,7 @@ class Health:
     async def _write(self) -> bool:
         try:
             await asyncio.wrap_future(self._store.probe())
-        except WriteError:
+        except WriteError as error:
+            _log.error("/health gives 503, as a write to the database failed: %s", error)
             return False
         return True

@@ -1,18 +1,31 @@
 """The collector's figures for Prometheus."""
 
+import asyncio
+import logging
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import Future
 
 import prometheus_client as prometheus
 
+from .._checks import InputError
+from .._threads import in_background
 from . import schemas
+from .stores import catalogue
 from .stores.catalogue import Round
+from .stores.sql import Database
+
+_log = logging.getLogger("robust_ldp")
+
+_READ_SECONDS = 5  # Prometheus gives up after 10
 
 
 class Metrics:
     """Counters run from the start of this process. Gauges are about each campaign's last round."""
 
-    def __init__(self) -> None:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._reading: Future[list[tuple[Round, int]]] | None = None
         self._registry = registry = prometheus.CollectorRegistry()
 
         def counter(name: str, meaning: str, *labels: str) -> prometheus.Counter:
@@ -38,6 +51,9 @@ class Metrics:
         self._round = gauge("round", "The round's number.")
         self._open = gauge("round_open", "1 while the round takes reports, and else 0.")
         self._opened = gauge("round_opened_seconds", "The Unix time at which it was opened.")
+        self._up = prometheus.Gauge(
+            "robust_ldp_database_up", "1 if the database could be read.", registry=registry
+        )
 
     def count_reports(self, outcomes: Iterable[str]) -> None:
         for outcome, count in Counter(outcomes).items():
@@ -51,8 +67,24 @@ class Metrics:
         for outcome, count in Counter(outcomes).items():
             self._enrolments[outcome].inc(count)
 
-    def text(self, rounds: Iterable[tuple[Round, int]]) -> bytes:
-        """Each round comes with the number of its reports."""
+    def _latest_rounds(self) -> list[tuple[Round, int]]:
+        with self._database.reading() as sql:
+            latest = {one.name: one for one in catalogue.rounds(sql)}
+            return [(one, catalogue.count_reports(sql, one)) for one in latest.values()]
+
+    async def text(self) -> bytes:
+        """While the database cannot be read, this has the counters and no round's gauges."""
+        if self._reading is None or self._reading.done():
+            self._reading = in_background(self._latest_rounds)
+        try:
+            rounds = await asyncio.wait_for(asyncio.wrap_future(self._reading), _READ_SECONDS)
+            self._up.set(1)
+        except (InputError, TimeoutError) as error:
+            _log.error("Cannot read the database: %s", str(error) or "it does not answer")
+            rounds = []
+            self._up.set(0)
+        for gauge in (self._dealt, self._unused, self._round, self._open, self._opened):
+            gauge.clear()
         for one, reports in rounds:
             self._dealt.labels(one.name).set(one.enrolled)
             self._unused.labels(one.name).set(one.enrolled - reports)

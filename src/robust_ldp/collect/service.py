@@ -21,9 +21,8 @@ from .campaign_routes import CampaignRoutes
 from .client_js import joined_client
 from .health import Health
 from .metrics import Metrics
-from .stores import catalogue
-from .stores.catalogue import Round
-from .stores.sql import Database, WriteError
+from .replies import SafeReplies
+from .stores.sql import WriteError
 from .stores.writer import ClosedError, UnknownCampaignError, Writer
 
 _log = logging.getLogger("robust_ldp")
@@ -48,6 +47,7 @@ def create_app(store: Writer, operator_key: str, origins: Sequence[str] = ()) ->
     app = FastAPI(
         title="robust-ldp collector", version=version("robust-ldp"), docs_url=None, redoc_url=None
     )
+    app.add_middleware(SafeReplies)
     if origins:
         app.add_middleware(
             CORSMiddleware,
@@ -57,7 +57,7 @@ def create_app(store: Writer, operator_key: str, origins: Sequence[str] = ()) ->
         )
     for error in (WriteError, InputError, ClosedError, UnknownCampaignError):
         app.add_exception_handler(error, _refusal)
-    counts, probes = Metrics(), Health(store)
+    counts, probes = Metrics(store.database), Health(store)
 
     async def check_operator(
         given: Annotated[
@@ -94,18 +94,11 @@ def create_app(store: Writer, operator_key: str, origins: Sequence[str] = ()) ->
     @app.get("/metrics", dependencies=operator, response_class=Response, **schemas.OPERATOR)
     async def metrics() -> Response:
         """Prometheus counts since the process started, and each campaign's latest round."""
-        latest = await asyncio.to_thread(_latest_rounds, store.database)
-        return Response(counts.text(latest), media_type=prometheus.CONTENT_TYPE_LATEST)
+        return Response(await counts.text(), media_type=prometheus.CONTENT_TYPE_LATEST)
 
     for route, (name, kind) in _STATIC.items():
         _serve_file(app, route, name, kind)
     return app
-
-
-def _latest_rounds(database: Database) -> list[tuple[Round, int]]:
-    with database.reading() as sql:
-        latest = {one.name: one for one in catalogue.rounds(sql)}
-        return [(one, catalogue.count_reports(sql, one)) for one in latest.values()]
 
 
 def _serve_file(app: FastAPI, route: str, name: str, kind: str) -> None:
@@ -114,8 +107,8 @@ def _serve_file(app: FastAPI, route: str, name: str, kind: str) -> None:
     else:
         content = (files("robust_ldp.collect") / "static" / name).read_bytes()
 
-    @app.get(route, include_in_schema=False)
-    @app.get(_NAMED + route, include_in_schema=False)
+    @app.api_route(route, methods=["GET", "HEAD"], include_in_schema=False)
+    @app.api_route(_NAMED + route, methods=["GET", "HEAD"], include_in_schema=False)
     async def static() -> Response:
         return Response(content, media_type=kind, headers=_PAGE_HEADERS)
 
