@@ -3,8 +3,11 @@
 import itertools
 import os
 import shutil
+import socket
 import subprocess
 import tempfile
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ports import lasting_port
@@ -21,14 +24,17 @@ def programs():
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, standby_of=None):
         self.folder, self._numbers = Path(tempfile.mkdtemp()), itertools.count()
         self._user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
         (self.folder / "password").write_text(PASSWORD)
         if self._user:
             shutil.chown(self.folder, self._user)
         self.port = lasting_port()
-        self._run("initdb", "-U", "ldp", "--pwfile", "password", "-A", "scram-sha-256", "--no-sync")
+        if standby_of:
+            self._run("pg_basebackup", "-d", standby_of.address(), "-R", "-c", "fast", "--no-sync")
+        else:
+            self._run("initdb", "-U", "ldp", "--pwfile", "password", "-A", "scram-sha-256", "-N")
         self.start()
 
     def _run(self, program, *arguments):
@@ -57,6 +63,32 @@ class Postgres:
         name = f"test{next(self._numbers)}"
         query(self.address(), f"CREATE DATABASE {name}")
         return self.address(name)
+
+
+@contextmanager
+def pgbouncer(server):
+    """Gives the port of a pooler in transaction mode, with two connections to each database."""
+    port, folder = lasting_port(), server.folder
+    (folder / "users").write_text(f'"ldp" "{PASSWORD}"\n')
+    (folder / "pooler.ini").write_text(
+        f"[databases]\n* = host=127.0.0.1 port={server.port}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+        "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 2\n"
+    )
+    user = "postgres" if os.geteuid() == 0 else None
+    with subprocess.Popen([pooler_program(), "-q", "pooler.ini"], cwd=folder, user=user) as pooler:
+        try:
+            while pooler.poll() is None:
+                with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                    break
+                time.sleep(0.02)
+            yield port
+        finally:
+            pooler.kill()
+
+
+def pooler_program():
+    return shutil.which("pgbouncer", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 
 
 def query(address, text, *values):
