@@ -66,7 +66,7 @@ class Session(psycopg.Connection[Any]):
                 "postgresql://user@host/database. Write special characters as %XX."
             ) from None
         settings: dict[str, Any] = _DEFAULTS | given | {"client_encoding": "utf8"}
-        primary = settings | {"target_session_attrs": "read-write"}
+        primary: dict[str, Any] = settings | {"target_session_attrs": "read-write"}
         if writes:
             return cls.connect(autocommit=True, **primary)
         # A standby may lag, so a reader takes one only if it must, or if the address says so.
