@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from .._checks import InputError
+from .._signals import unwinding_on_signals
 from ..collect.stores.addresses import is_postgres
 from . import common
 
@@ -30,7 +31,8 @@ def move(
     from ..collect.stores.databases import database_at
 
     new = database_at(target, campaign)
-    moved = moving.move(Campaign.load(campaign), database_at(source, campaign), new)
+    with unwinding_on_signals():
+        moved = moving.move(Campaign.load(campaign), database_at(source, campaign), new)
     rows = [(one.enrolled, count) for one, count in moved if one.state != "purged"]
     accounts, reports = sum(row[0] for row in rows), sum(row[1] for row in rows)
     rounds = f", and the results of {len(moved):,} rounds," if len(moved) > 1 else ""

@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,10 +35,10 @@ def write_reports(path: Path, campaign: Campaign, users: Ints, messages: Array) 
 
 def stream_reports(path: Path, campaign: Campaign, first_user: int, blocks: Iterable[Array]) -> int:
     """Write the messages of consecutive users, a block in memory at a time. Gives their number."""
-    with atomic(path) as scratch, TemporaryDirectory(".part", ".", path.parent) as folder:
+    with atomic(path) as scratch:
         parts, written = list[Path](), 0
         for messages in blocks:
-            parts.append(Path(folder).absolute() / str(len(parts)))
+            parts.append(scratch.absolute().with_name(str(len(parts))))
             with parts[-1].open("wb") as file:
                 pl.DataFrame({"message": messages}).write_parquet(file, row_group_size=_GROUP_ROWS)
             written += len(messages)
