@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 from urllib.parse import quote
 
 from ..._checks import InputError
-from ..._files import opened
+from ..._files import may_write_in, opened
 
 MAGIC = b"SQLite format 3\0"
 
@@ -61,18 +61,70 @@ def read_only_uri(path: PurePath) -> str:
     name = path.as_posix()
     if not name.startswith("/"):  # it starts with a drive's letter
         name = f"/{name}"
-    return f"file://{quote(os.fsencode(name), safe='/:')}?mode=ro"
+    without_locks = "&immutable=1" if isinstance(path, Path) and _is_at_rest(path) else ""
+    return f"file://{quote(os.fsencode(name), safe='/:')}?mode=ro{without_locks}"
+
+
+def _size_beside(path: Path, suffix: str) -> int | None:
+    try:
+        return os.stat(f"{path.resolve()}{suffix}").st_size
+    except OSError:
+        return None
+
+
+def _lacks_log_files(path: Path) -> bool:
+    """Even a reader needs the -wal and -shm files, and cannot make them in a read-only folder."""
+    sizes = _size_beside(path, "-wal"), _size_beside(path, "-shm")
+    return None in sizes and not may_write_in(path.resolve().parent)
+
+
+def _is_at_rest(path: Path) -> bool:
+    """Whether it must be read without them, and can be: no collector has it, and it holds all."""
+    return _lacks_log_files(path) and not any(_size_beside(path, s) for s in ("-wal", "-journal"))
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_mtime_ns, found.st_size
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A read-only connection. It never writes or checkpoints, so it is safe beside a collector."""
+    """A read-only connection. It never writes or checkpoints, so it is safe beside a collector.
+
+    What was read counts only once the block has ended well.
+    """
     if not path.exists():
         raise InputError(f"cannot read {path}: there is no such file. Check the path.")
+    before, uri = _version(path), read_only_uri(path.absolute())
+
+    def check_unchanged() -> None:
+        """Without locks, a user who may write in the folder could start a collector meanwhile."""
+        if uri.endswith("immutable=1") and _version(path) != before:
+            raise InputError(f"{path} was changed while it was read. Run this again.") from None
+
     try:
-        with closing(sqlite3.connect(read_only_uri(path.absolute()), uri=True)) as connection:
+        with closing(sqlite3.connect(uri, uri=True)) as connection:
             yield connection
     except (sqlite3.Error, UnicodeError) as error:
-        raise InputError(
-            f"cannot read {path}: {error}. Is it the right file, and whole? {_RESTORE}"
-        ) from None
+        check_unchanged()
+        raise InputError(f"cannot read {path}: {_cause(path, error)}") from None
+    except InputError:
+        check_unchanged()
+        raise
+    check_unchanged()
+
+
+def _cause(path: Path, error: Exception) -> str:
+    for file in (f"{path.resolve()}{suffix}" for suffix in ("", "-wal", "-shm")):
+        if os.path.exists(file) and not os.access(file, os.R_OK):
+            return f"this user may not read {file}."
+    if _lacks_log_files(path) and _size_beside(path, "-wal"):
+        return (
+            "its last reports are in its -wal file, which SQLite cannot read in a read-only "
+            "folder. Copy both files to a folder that you can write in."
+        )
+    return f"{error}. Is it the right file, and whole? {_RESTORE}"
