@@ -47,9 +47,10 @@ bench: $(DEV)/peers
 agreement: $(DEV)/ready
 	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python tests/support/agreement.py
 
-# Kills collectors 1,000 times under load, on both databases. It takes about ten minutes.
+# Kills collectors 1,000 times under load, on both databases, in about ten minutes. Then it times
+# reports during the operator's commands. SOAK='operations --accounts 50000' picks a part and a size.
 soak: $(DEV)/ready
-	$(DEV)/bin/python tests/support/soak.py
+	$(DEV)/bin/python tests/support/soak.py $(SOAK)
 
 figures: $(DEV)/ready
 	$(DEV)/bin/python scripts/refresh_docs.py

@@ -1,8 +1,10 @@
 """Kill a collector again and again under load, and see that nothing is lost or counted twice.
 
-The tests do a few kills on each database. `make soak` runs this file, which does 1,000.
+The tests do a few kills on each database. `make soak` runs this file, which does 1,000, and then
+runs the operator's commands of soak_operations.py.
 """
 
+import argparse
 import http.client
 import itertools
 import random
@@ -15,6 +17,7 @@ from pathlib import Path
 
 import postgres_server
 from servers import Collector
+from soak_operations import MOST_SECONDS, operate
 
 import robust_ldp as rl
 
@@ -78,14 +81,33 @@ def on_a_new_campaign(db):
             server.kill()
 
 
+def kill_often(postgres):
+    databases = itertools.cycle([("SQLite", lambda: None), ("PostgreSQL", postgres.new_database)])
+    for done in range(KILLS_A_CAMPAIGN, KILLS + 1, KILLS_A_CAMPAIGN):
+        name, new_database = next(databases)
+        kept = on_a_new_campaign(new_database())
+        print(f"{done:,} kills. {name} kept all {kept:,} reports.", flush=True)
+
+
+def operate_on_both(postgres, accounts):
+    waits = {}
+    for name, server in (("SQLite", None), ("PostgreSQL", postgres)):
+        print(f"{name}, two campaigns with {accounts:,} accounts in a round of each", flush=True)
+        waits[name] = operate(server, accounts)
+    print("Longest wait:", ", ".join(f"{wait:.2f} s on {name}" for name, wait in waits.items()))
+    if max(waits.values()) > MOST_SECONDS:
+        sys.exit(f"A device waited for more than {MOST_SECONDS} s.")
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("part", nargs="?", choices=["kills", "operations"], help="by default, both")
+    parser.add_argument("--accounts", type=int, default=1_000_000, help="in an operated round")
+    asked = parser.parse_args()
     if not postgres_server.programs():
         sys.exit("The soak needs PostgreSQL's initdb.")
     with closing(postgres_server.Postgres()) as postgres:
-        databases = itertools.cycle(
-            [("SQLite", lambda: None), ("PostgreSQL", postgres.new_database)]
-        )
-        for done in range(KILLS_A_CAMPAIGN, KILLS + 1, KILLS_A_CAMPAIGN):
-            name, new_database = next(databases)
-            kept = on_a_new_campaign(new_database())
-            print(f"{done:,} kills. {name} kept all {kept:,} reports.", flush=True)
+        if asked.part != "operations":
+            kill_often(postgres)
+        if asked.part != "kills":
+            operate_on_both(postgres, asked.accounts)
