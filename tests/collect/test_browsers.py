@@ -23,7 +23,7 @@ TASKS = {
     "histogram": ({"labels": PETS, "buckets": 256}, PETS),
     "histogram with grr": ({"labels": PETS, "protocol": "grr"}, PETS),
     "binary": ({}, [True, False, True]),
-    "uniformity": ({"labels": PETS, "groups": 4}, PETS),
+    "uniformity": ({"labels": [*PETS, "yak"], "groups": 4}, PETS),
     "heavy-hitters": ({"max_bytes": 5}, PETS),
     "mean": ({"domain_size": 2, "range": [0, 10]}, [[0, 10], [99, -1], [10, 10]]),
     "distribution": ({"range": [0, 80], "bins": 8, "branches": 8, "buckets": 256}, [5, 35.5, 99]),

@@ -18,10 +18,19 @@ from playwright.sync_api import Error as BrowserError
 PREFERENCES = QUIET_FIREFOX | {
     "marionette.port": 0,
     "devtools.jsonview.enabled": False,  # a page of JSON could else load no module
-    # Each of these saves a process for a tab.
+    "ui.prefersReducedMotion": 1,
+    "layout.frame_rate": 10,
+    # Each of these saves a process.
     "dom.ipc.processPrelaunch.enabled": False,
     "browser.newtabpage.enabled": False,
     "browser.newtab.preload": False,
+}
+ENVIRONMENT = {
+    "MOZ_DISABLE_NONLOCAL_CONNECTIONS": "1",  # it would crash sooner than connect elsewhere
+    "MOZ_CRASHREPORTER_DISABLE": "1",
+    # It draws in software, so a small window is cheaper.
+    "MOZ_HEADLESS_WIDTH": "500",
+    "MOZ_HEADLESS_HEIGHT": "700",
 }
 KEYS = {"Enter": "\ue007"}
 CLEAR_STORAGE = """async () => {
@@ -47,8 +56,7 @@ def launch(profile):
     with log.open("w") as output:
         process = subprocess.Popen(
             [firefox(), "--headless", "--marionette", "--no-remote", "--profile", profile],
-            # With the last, Firefox would crash sooner than connect beyond this machine.
-            env=os.environ | {"HOME": str(profile), "MOZ_DISABLE_NONLOCAL_CONNECTIONS": "1"},
+            env=os.environ | ENVIRONMENT | {"HOME": str(profile)},
             stdout=output,
             stderr=output,
             start_new_session=True,
