@@ -168,6 +168,17 @@ def test_send_is_disabled_meanwhile_and_its_result_is_on_the_screen(server, page
     assert (page.get_by_role("button").count(), len(server.sent())) == (0, 1)
 
 
+def test_a_stored_report_whose_reply_is_lost_is_not_called_unsent(server, page, collector):
+    real = collector()
+    server.stand_before(real).always["/reports"] = server.lose_reply
+    page.goto(f"{server.url}/#ticket={real.enroll('ann')['ticket']}")
+    answer(page, "cat")
+    says(page, "may have arrived")
+    assert len(real.stored()) == 1
+    page.reload()
+    says(page, "You have already answered.")
+
+
 def test_not_sent_is_said_only_if_nothing_left(server, page):
     visit(page, server)
     expect(page.get_by_label("Your answer")).to_be_visible()
