@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 from reading import cut_text, read, write
-from spreadsheets import Page, ods, xlsx
+from spreadsheets import Page, ods, xls, xlsx
 
 import robust_ldp as rl
 from robust_ldp.tables.answers import read_answers, whole_table
@@ -195,14 +195,32 @@ def test_a_named_mark_is_not_overruled(tmp_path):
         read(write(tmp_path, "x\n1\n"), "x", kind="numbers", decimal="de")
 
 
-def test_a_stored_number_is_never_read_as_thousands(tmp_path):
+@pytest.mark.parametrize("kind", [xlsx, xls, ods, json], ids=lambda kind: kind.__name__)
+def test_the_decimal_mark_is_about_text_and_not_stored_numbers(tmp_path, kind):
     def numbers(*cells, **options):
-        path = write(tmp_path, xlsx(Page([["x"], *([cell] for cell in cells)])), "a.xlsx")
-        return read(path, "x", kind="numbers", **options).values
+        if kind is json:
+            content = json.dumps([{"id": "a", "x": cell} for cell in cells])
+        else:
+            content = kind(Page([[], [None, "id", "x"], *([None, "a", cell] for cell in cells)]))
+        found = read(write(tmp_path, content, "data"), "x", kind="numbers", **options)
+        return found.values, found.said
 
-    assert numbers("1,250", 2.5, decimal="comma") == [1.25, 2.5]
-    with pytest.raises(rl.InputError, match=r"row 4 .*decimals or group"):
-        numbers("1,5", "2,5", 1.234)
+    for decimal in (None, "point", "comma"):
+        assert numbers(4.475, 1.125, decimal=decimal) == ([4.475, 1.125], "")
+    assert numbers(4.475, "3,5", 2) == ([4.475, 3.5, 2], "")
+    assert numbers(4.475, "3,5", "4.475", decimal="comma") == ([4.475, 3.5, 4475], "")
+    assert numbers("1,250", 2.5, decimal="point") == ([1250, 2.5], "")
+    assert "Took the point" in numbers(2.5, "1.250")[1]
+    with pytest.raises(rl.InputError, match=r"'1,250' .*--decimal"):
+        numbers("1,250", 2.5)
+    with pytest.raises(rl.InputError, match=r"'2.5' .*as --decimal says"):
+        numbers(2.5, "2.5", decimal="comma")
+
+
+def test_no_advice_to_pick_an_option_that_is_then_refused(save):
+    path = save("id,Plan,,Editor\n,Free,Team,Response\n1,Free,,vim\n2,,Team,nano\n")
+    with pytest.raises(rl.InputError, match=r"answer in one column\.$"):
+        read(path, "Plan")
 
 
 def test_commands_take_the_decimal_mark(cli):

@@ -18,6 +18,7 @@ ROW = "row"
 PLACE = "place"  # the row's number in its file
 WIDTH = "width"  # how many cells the row has in delimited text, empty ones included
 CALLED_TOTAL = "called_total"
+STORED = "stored"  # before a chosen column's name: whether the file holds a number there, not text
 
 
 def numbered(frames: Iterable[pl.DataFrame], first: int = 1) -> Iterator[pl.DataFrame]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from .._checks import InputError
-from .blocks import PLACE, trimmed
+from .blocks import PLACE, STORED, trimmed
 from .numbers import MISSING, NumberStyle
 from .records import NESTED, holds_records
 from .table import Notes, Table
@@ -62,7 +62,14 @@ class Column:
 
     def takes_plain_numbers(self, block: pl.DataFrame) -> bool:
         dtype = block[self.key].dtype
-        return dtype.is_numeric() or (dtype == pl.String and self._style.point == ".")
+        if dtype == pl.String:
+            return self._style.point == "." or self._are_stored(block).all()
+        return dtype.is_numeric()
+
+    def _are_stored(self, block: pl.DataFrame) -> pl.Series:
+        if STORED + self.key in block:
+            return block[STORED + self.key]
+        return pl.repeat(False, len(block), eager=True)
 
     def numbers(self, block: pl.DataFrame) -> pl.Series:
         cells = block[self.key]
@@ -89,18 +96,20 @@ class Column:
         return counts
 
     def _parsed(self, block: pl.DataFrame, text: pl.Series) -> pl.Series:
-        was_open = self._style.point is None
-        reading = self._style.read(text)
-        if self._style.point == "," and self._style.notation.stores_numbers:
-            way_out = "Write the column as numbers, and none of it as text."
-        else:
-            way_out = "Pass --decimal point or --decimal comma, or write it without grouping."
-        rule = f"That mark could start decimals or group thousands. {way_out}"
+        """A stored number has no decimal mark, so it neither follows the style nor sways it."""
+        was_open, stored = self._style.point is None, self._are_stored(block)
+        reading = self._style.read(text.set(stored, None) if stored.any() else text)
+        rule = (
+            "That mark could start decimals or group thousands. Pass --decimal point or "
+            "--decimal comma, or write it without grouping."
+        )
         self._refuse(block, reading.unclear, "A count is a whole number. " * self._whole + rule)
         if was_open and self._style.assumed:
             meaning = "to group thousands" if self._whole else "to start decimals"
             mark = "point" if (self._style.point == ".") != self._whole else "comma"
             self._notes.say(f"Took the {mark} in column {self.name!r} of {self._source} {meaning}.")
+        if stored.any():
+            return text.cast(pl.Float64, strict=False).zip_with(stored, reading.numbers)
         return reading.numbers
 
     def _text(self, block: pl.DataFrame) -> pl.Series:

@@ -20,18 +20,18 @@ _START_CHARACTERS = 4096
 
 def open_table(source: Source, query: Query, notes: Notes) -> Table:
     given = decimal_mark(query.decimal)
-    typed = Notation(given, stores_numbers=True)
     if source.kind in ("parquet", "feather"):
         return _columnar(source, query, Notation(given))
     if source.kind == "workbook":
-        sheet = grids.Grid(source.name, as_rows(_sheet(source, query, notes)), True, typed)
+        cells, numbers = _sheet(source, query, notes)
+        sheet = grids.Grid(source.name, as_rows(cells), True, Notation(given), numbers)
         return grids.table_of(sheet, query, notes)
     texts, start = source.text_blocks(notes.notices), ""
     while len(start) < _START_CHARACTERS and (text := next(texts, None)) is not None:
         start += text
     texts = itertools.chain([start], texts)
     if records.is_json(start, source.suffix):
-        return records.table_of(texts, source.name, query, notes, typed)
+        return records.table_of(texts, source.name, query, notes, Notation(given))
     separator, frames = delimited.split(
         texts, source.name, source.suffix, query.names, query.no_header
     )
@@ -54,21 +54,21 @@ def _telling_of_line_ends(
         notes.say(f"Read quoted lines as one value in {joined} of {source}.")
 
 
-def _sheet(source: Source, query: Query, notes: Notes) -> pl.DataFrame:
+def _sheet(source: Source, query: Query, notes: Notes) -> tuple[pl.DataFrame, list[pl.Series]]:
     """The first sheet that has the wanted columns, or else the first that has anything."""
     filled, fitting = [], []
-    for title, cells in workbooks.sheets(source.read(), source.name, query.columns):
+    for title, cells, numbers in workbooks.typed_sheets(source.read(), source.name, query.columns):
         head, _ = grids.first_rows(as_rows(cells))
         if len(head):
-            filled.append((title, cells))
+            filled.append((title, cells, numbers))
             if header.named_row(grids.cells_of(head), query.names) is not None:
-                fitting.append((title, cells))
+                fitting.append((title, cells, numbers))
     if not filled:
         raise NoUsersError.of(source.name)
-    title, cells = (fitting or filled)[0]
+    title, cells, numbers = (fitting or filled)[0]
     if len(filled) > 1:
         notes.say(f"Read the sheet {title!r} of {source.name}, and none of its others.")
-    return cells
+    return cells, numbers
 
 
 def _columnar(source: Source, query: Query, notation: Notation) -> Table:

@@ -1,7 +1,7 @@
 """From a grid of text, as delimited files and workbooks hold it, to the chosen columns."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -12,6 +12,7 @@ from .blocks import (
     BLOCK_CELLS,
     PLACE,
     ROW,
+    STORED,
     WIDTH,
     cell,
     fullness,
@@ -35,6 +36,7 @@ class Grid:
     frames: Iterable[pl.DataFrame]
     is_table: bool
     notation: Notation
+    numbers: Sequence[pl.Series] = ()  # for each column of a workbook, the rows that store one
 
 
 def first_rows(frames: Iterable[pl.DataFrame]) -> tuple[pl.DataFrame, Iterator[pl.DataFrame]]:
@@ -117,6 +119,11 @@ def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
     is_called = called_total(*map(cell, {0, key}))
     if query.has_numbers:
         is_called = any_called_total(pl.col(ROW))
+        if grid.numbers:
+            chosen += [
+                pl.lit(grid.numbers[place]).gather(pl.col(PLACE) - 1).alias(f"{STORED}{i}")
+                for i, place in enumerate(picked)
+            ]
     blocks = (block.select(*chosen, PLACE, is_called) for block in blocks)
     return Table(source, names, blocks, grid.notation, has_header=top is not None)
 

@@ -11,8 +11,15 @@ from .._text import same_name
 
 MAX_RECORD = 8_000_000
 
+
+class Fractional(str):
+    """A number with a point or an exponent, as against a string that is spelt the same."""
+
+    __slots__ = ()
+
+
 # Numbers keep their spelling.
-DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+DECODER = json.JSONDecoder(parse_float=Fractional, parse_int=str, parse_constant=str)
 
 _SPACE = re.compile("[ \t\r\n\ufeff]*")
 _LINE_END = re.compile("\r*\n|\r")

@@ -29,7 +29,7 @@ def refuse_spread(
             if span[0] in picked and first not in ONE_ANSWER:
                 raise InputError(
                     f"{spread}, such as {first!r} and {second!r}. Put each user's answer in one "
-                    "column, or pick one of those."
+                    "column."
                 )
         elif (
             not heading.further and below and fills(below[0], span) and _are_ticks(below[1:], span)

@@ -28,7 +28,6 @@ class Notation:
     given: str | None  # the decimal mark that the user named
     usual: str = "."
     is_open: bool = False  # whether such files are written with either mark
-    stores_numbers: bool = False  # as against text; they come here with a decimal point
 
 
 @dataclass(frozen=True)
@@ -68,11 +67,7 @@ class NumberStyle:
                 if self._whole or not self.notation.is_open:
                     unclear &= text.str.contains(self.point, literal=True) == self._whole
                 return Reading(usual, unclear.fill_null(False))
-        numbers = _in_style(text, self.point)
-        if self.point == "," and self.notation.stores_numbers:
-            stored = text.cast(pl.Float64, strict=False)
-            return Reading(numbers.fill_null(stored), (numbers != stored).fill_null(False))
-        return Reading(numbers, clear)
+        return Reading(_in_style(text, self.point), clear)
 
 
 def _in_style(text: pl.Series, point: str) -> pl.Series:

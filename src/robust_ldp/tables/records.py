@@ -12,7 +12,7 @@ import polars as pl
 from .._checks import InputError
 from .._text import printable
 from . import json_text
-from .blocks import CALLED_TOTAL, numbered
+from .blocks import CALLED_TOTAL, STORED, numbered
 from .columns import Query
 from .numbers import Notation
 from .table import Notes, NoUsersError, Table
@@ -128,13 +128,17 @@ class _Counted:
             yield block
 
 
-def _frame(batch: list[Record], names: list[str], may_have_totals: bool) -> pl.DataFrame:
+def _frame(batch: list[Record], names: list[str], has_numbers: bool) -> pl.DataFrame:
     frame = pl.DataFrame(
         pl.Series(str(place), [_typed(record.get(name)) for record in batch], pl.String)
         for place, name in enumerate(names)
     )
-    if not may_have_totals:
+    if not has_numbers:
         return frame.with_columns(called_total(pl.first()))
+    frame = frame.with_columns(
+        pl.Series(f"{STORED}{place}", [type(r.get(name)) is json_text.Fractional for r in batch])
+        for place, name in enumerate(names)
+    )
     texts = [v if isinstance(v, str) else None for record in batch for v in record.values()]
     are_called = pl.Series(texts, dtype=pl.String).to_frame().select(called_total(pl.first()))
     rows = np.repeat(np.arange(len(batch)), [len(record) for record in batch])

@@ -125,6 +125,15 @@ class Sheet:
             self.columns.setdefault(column, [])
         self._size.add(cells=self.height * len(self.columns) - before)
 
+    def numbers(self) -> list[pl.Series]:
+        """For each column of the grid, which rows hold a number. Ask before taking the grid."""
+        return [
+            pl.Series(
+                [c is not None and not isinstance(c, str) for c in cells], dtype=pl.Boolean
+            ).extend_constant(False, self.height - len(cells))
+            for _, cells in sorted(self.columns.items())
+        ]
+
     def grid(self) -> pl.DataFrame:
         """The cells as text. They are moved, so that a large sheet is not held twice.
 

@@ -22,15 +22,21 @@ from .workbook_sheet import (
     Unsupported,
 )
 
-__all__ = ["UNKNOWN", "sheets"]
+__all__ = ["UNKNOWN", "sheets", "typed_sheets"]
 
 
 def sheets(
     data: bytes, name: str, value_columns: Sequence[str] = ()
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each visible sheet's title and grid, with every row in its place and no empty column.
+    return ((title, grid) for title, grid, _ in typed_sheets(data, name, value_columns))
 
-    The columns that are left are named "0", "1" and so on.
+
+def typed_sheets(
+    data: bytes, name: str, value_columns: Sequence[str] = ()
+) -> Iterator[tuple[str, pl.DataFrame, list[pl.Series]]]:
+    """Each visible sheet's title, its grid, and which cells of each column are stored as numbers.
+
+    Every row is in its place, and no column is empty. The columns are named "0", "1" and so on.
     A cell whose value is not known holds `UNKNOWN` and a description. `value_columns` names the
     columns that will be read as values, and must not name a column of counts: only in those is a
     merged number given to each of its rows.
@@ -38,7 +44,8 @@ def sheets(
     try:
         for sheet in _read(data):
             spread_merges(sheet, value_columns)
-            yield sheet.title, sheet.grid()
+            numbers = sheet.numbers()
+            yield sheet.title, sheet.grid(), numbers
     except Encrypted:
         raise InputError(f"{name} is encrypted. Save it as xlsx, without a password.") from None
     except Unsupported as error:
