@@ -121,3 +121,24 @@ def test_the_page_fits_a_phone(estimate, page, name):
     assert "54.6 times as likely" in said  # e⁴
     assert ("gives its answer away" in said) == (name == "binary")
     assert page.locator(".good").count() == (name not in ("vacuous", "uniformity"))
+
+
+BROKEN_NUMBERS = """[...document.querySelectorAll('td')].filter(cell => {
+    const text = document.createRange();
+    text.selectNodeContents(cell);
+    return /[0-9]/.test(cell.textContent) && text.getClientRects().length > 1;
+}).map(cell => cell.textContent)"""
+
+
+@pytest.mark.parametrize(("survey", "top"), [(True, 200_000), (False, 10**14)])
+def test_a_number_never_breaks_on_a_phone(estimate, page, survey, top):
+    task, settings, values = "distribution", {"range": (0, top)}, [top / 50, top] * 2000
+    if survey:
+        questions = [{"name": "q", "task": task, **settings}]
+        task, settings, values = "survey", {"questions": questions}, {"q": values}
+    estimate(task, settings, values, "--quantile", 0.95, "--quantile", 0.3, "--html", "page.html")
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.set_content(Path("page.html").read_text("utf-8"))
+    assert "may be higher" in page.inner_text("table")
+    assert page.evaluate(BROKEN_NUMBERS) == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
