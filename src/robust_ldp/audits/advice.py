@@ -1,5 +1,6 @@
 """The sentences and the command that an audit's and a plan's verdicts share."""
 
+import re
 import shlex
 from collections.abc import Iterable, Sequence
 
@@ -13,6 +14,16 @@ CASES = {
     "oblivious": "the server deals the slots",
     "adaptive": "the attacker can choose its slots",
 }
+_REFUSAL = re.compile(
+    r" Devices refuse ε = (\d+(?:\.\d+)?) unless you raise their cap, \S+ by default\."
+)
+
+
+def adaptive_note(bound: str) -> str:
+    return (
+        f"{bound} rests on the adaptive certificate, which covers dealt slots too and is smaller "
+        "here. An estimate gives that one without --adversary oblivious."
+    )
 
 
 def init_command(task: Task, epsilon: float, flags: Iterable[str]) -> str:
@@ -83,5 +94,15 @@ def with_refusals(
     said: list[str] = []
     for paragraph, epsilon in zip(paragraphs, epsilons, strict=True):
         refusals = device_refusals(epsilon, delta) if epsilon else []
-        said.append(" ".join([paragraph, *(r for r in refusals if r not in " ".join(said))]))
+        new = [refusal for refusal in refusals if refusal not in " ".join(said)]
+        said.append(one_refusal(" ".join([paragraph, *new])))
     return said
+
+
+def one_refusal(paragraph: str) -> str:
+    """Of the refusals of an ε, only that of the least stays, as it implies the others."""
+    least = min(_REFUSAL.finditer(paragraph), key=lambda found: float(found[1]), default=None)
+    if least is None:
+        return paragraph
+    before, after = paragraph[: least.start()], paragraph[least.end() :]
+    return _REFUSAL.sub("", before) + least[0] + _REFUSAL.sub("", after)

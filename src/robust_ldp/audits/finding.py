@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES
 from ..tasks.shared.study import SHOWN, Sample, Study
 from ..tasks.shared.task import Task
+from .advice import adaptive_note
 from .measured_epsilon import MeasuredEpsilon
 from .trial import Schedule, Trial, informed_name
 
@@ -43,6 +45,7 @@ class Finding:
     init_flags: Sequence[str] | None = None
     certified_error: float | None = None
     certificates: Mapping[str, float | None] = field(default_factory=dict)  # by adversary
+    rests_on_adaptive: bool = False  # whether its bound for dealt slots is the adaptive one
     says_nothing: bool = False
     top_found: Mapping[str, bool] | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -218,9 +221,14 @@ def certified(
     simulation = "laws" if schedule.draws(study, protocol) else "devices"
     finding = replace(finding, spelt_out=protocol.spelt_out, simulation=simulation)
 
+    @cache
+    def own_bound(corrupt: int, adaptive: bool) -> float:
+        proved = study.certificate(protocol, replace(threat, corrupt=corrupt, adaptive=adaptive))
+        return math.inf if proved is None else proved
+
     def bound(corrupt: int, adversary: str = threat.adversary) -> float | None:
-        asked = replace(threat, corrupt=corrupt, adaptive=adversary == "adaptive")
-        proved = study.certificate(protocol, asked)
+        """The adaptive certificate covers dealt slots too, and no report sways the choice."""
+        proved = min(own_bound(corrupt, True), own_bound(corrupt, adversary == "adaptive"))
         return None if proved == math.inf else proved
 
     disguise = _typical(trials, "universal").disguise
@@ -236,6 +244,9 @@ def certified(
             return replace(finding, coins="private", notes=[note, *finding.notes], misdeclared=True)
         note = f"{name}'s certificate holds only if its declared p, q and correlation are right."
         finding = replace(finding, notes=[note, *finding.notes])
+    if own_bound(threat.corrupt, True) < own_bound(threat.corrupt, False):
+        note = adaptive_note(f"With slots dealt, the proved bound of {name}")
+        finding = replace(finding, rests_on_adaptive=True, notes=[*finding.notes, note])
     return replace(
         finding,
         coins="public" if protocol.public_coins else "private",

@@ -10,7 +10,7 @@ from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..tasks.shared.planning import Planning
 from ..tasks.shared.task import Task
-from .advice import CASES, init_command, named, times, ways_out, with_refusals
+from .advice import CASES, adaptive_note, init_command, named, times, ways_out, with_refusals
 from .search import (
     HIGHEST_EPSILON,
     Attacker,
@@ -47,6 +47,7 @@ class Offer:
     usual: Certificate | None
     next_command: str | None
     ways_out: str
+    rests_on_adaptive: bool
 
     def to_dict(self) -> dict[str, Any]:
         usable = self.next_command is not None
@@ -110,13 +111,17 @@ class Brief:
             advice = ways_out(changes, max(shares), "" if self.users else "With that many users")
         best = min(found.values(), key=lambda c: c.bound)
         usual = found.get(self.task.usual_choice(use.name))
-        return Offer(threat, epsilon, use, best, None if usual is use else usual, command, advice)
+        usual, rests = None if usual is use else usual, planning.rests_on_adaptive(use.name, threat)
+        return Offer(threat, epsilon, use, best, usual, command, advice, rests)
 
 
 def plan_paragraphs(brief: Brief, offers: Iterable[Offer]) -> list[str]:
     def paragraph(offer: Offer, explain: bool) -> str:
         usable = offer.next_command is not None
-        return " ".join(_usable(brief, offer, explain) if usable else _unusable(brief, offer))
+        said = [*(_usable(brief, offer, explain) if usable else _unusable(brief, offer))]
+        if offer.rests_on_adaptive:
+            said.append(adaptive_note(f"The bound of {offer.use.name}"))
+        return " ".join(said)
 
     dealt, chosen = offers
     if (dealt.to_dict(), dealt.ways_out) == (chosen.to_dict(), chosen.ways_out):

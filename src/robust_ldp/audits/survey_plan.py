@@ -15,7 +15,7 @@ from ..tasks.shared.planning import Planning
 from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion
 from ..tasks.surveys.task import SurveyTask
-from .advice import CASES, init_command, ways_out, with_refusals
+from .advice import CASES, adaptive_note, init_command, ways_out, with_refusals
 from .over_rounds import RoundsPlan
 from .result import FORMAT
 from .search import (
@@ -97,7 +97,19 @@ class Case:
             "tuned_buckets": question.tuned_buckets(self.threat),
         }
 
+    @property
+    def on_adaptive(self) -> list[str]:
+        """The questions whose bound for dealt slots is the adaptive certificate."""
+        return [
+            q.name for q in self.questions if q.planning.rests_on_adaptive(q.protocol, self.threat)
+        ]
+
     def paragraph(self) -> str:
+        if names := self.on_adaptive:
+            return f"{self._verdict()} {adaptive_note(f'The bound for {named(names)}')}"
+        return self._verdict()
+
+    def _verdict(self) -> str:
         threat, case = self.threat, f"If {CASES[self.threat.adversary]}"
         if failing := self.failing:
             setting = {

@@ -163,6 +163,12 @@ def _plan_legend(plan: SurveyPlan) -> list[str]:
     return said
 
 
+def _rests_on_adaptive(result: SurveyAudit | SurveyPlan) -> bool:
+    if isinstance(result, SurveyPlan):
+        return bool(result.cases["oblivious"].on_adaptive)
+    return any(question.own.rests_on_adaptive for question in result.questions.values())
+
+
 def _next_step(result: SurveyAudit | SurveyPlan) -> tuple[str, str] | None:
     adversary = result.adversary if result.next_command else "oblivious"
     if (command := result.command_against(adversary)) is None:
@@ -170,7 +176,7 @@ def _next_step(result: SurveyAudit | SurveyPlan) -> tuple[str, str] | None:
     is_for_both = all(result.command_against(other) == command for other in CASES)
     case = "in either case" if is_for_both else f"for when {CASES[adversary]}"
     said = [f"This starts the survey, {case}."]
-    if adversary == "oblivious":
+    if adversary == "oblivious" and not (is_for_both and _rests_on_adaptive(result)):
         said.append("When you estimate, pass --adversary oblivious too.")
     if is_tuned := "--question-buckets" in shlex.split(command):
         said.append("It sets the buckets that the figures are for, where a question has none.")

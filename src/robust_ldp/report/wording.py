@@ -146,7 +146,7 @@ def next_step(result: Audit | Plan) -> tuple[str, str] | None:
     is_for_both = all(result.command_against(other) == command for other in CASES)
     case = "in either case" if is_for_both else f"for when {CASES[adversary]}"
     said = [f"This starts a campaign with {result.use_against(adversary)}, {case}."]
-    if adversary == "oblivious":
+    if adversary == "oblivious" and not _rests_on_adaptive(result):
         said.append("When you estimate, pass --adversary oblivious too.")
     words = shlex.split(command)
     if "--domain-size" in words and task_named(result.task).reads == "labels":
@@ -158,6 +158,13 @@ def next_step(result: Audit | Plan) -> tuple[str, str] | None:
     if isinstance(result, Audit):  # a plan's verdict says so
         said += device_refusals(result.epsilon, vars(result.asked).get("delta", 0))
     return " ".join(said), command
+
+
+def _rests_on_adaptive(result: Audit | Plan) -> bool:
+    if isinstance(result, Plan):
+        return result.offers["oblivious"].rests_on_adaptive
+    use = result.choices["oblivious"].use
+    return use is not None and use.rests_on_adaptive
 
 
 def plan_setting(plan: Plan) -> str:

@@ -6,7 +6,7 @@ a forecast, and no guarantee.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -38,8 +38,15 @@ class Planning:
     size: int | None = None  # the domain's, where the task worked it out itself
 
     def best(self, name: str, threat: Threat) -> tuple[float, Protocol[Any]]:
-        bounds = [(self.certificate(variant, threat), variant) for variant in self.contenders[name]]
+        """The adaptive certificate covers dealt slots too. No data sways which one is taken."""
+        threats = [threat] if threat.adaptive else [threat, replace(threat, adaptive=True)]
+        bounds = [(self.certificate(v, t), v) for t in threats for v in self.contenders[name]]
         return min(bounds, key=lambda pair: pair[0])
+
+    def rests_on_adaptive(self, name: str, threat: Threat) -> bool:
+        """Whether `best` for dealt slots is smaller than their own certificate."""
+        bound, variant = self.best(name, threat)
+        return bound < self.certificate(variant, threat)
 
     def lower_bound(self, threat: Threat) -> dict[str, Any] | None:
         setting = threat.users, threat.corrupt, self.epsilon
