@@ -15,6 +15,7 @@ from surveys import BODY, DIE, HAPPY, PET, WAIT, WORD, people, seeded_reports, s
 import robust_ldp as rl
 
 HOSTILE = "<b>$(x)"
+KG = {"name": "kg", "task": "mean", "range": [0, 20]}
 
 
 def test_an_adaptive_attacker_puts_every_forger_on_the_question():
@@ -151,3 +152,43 @@ def test_arguments_that_a_survey_has_no_use_for(cli):
     assert "needs a FILE" in cli("audit", "--questions", "q.toml").stderr
     with pytest.raises(rl.InputError, match="questions="):
         rl.play(survey([HAPPY]).protocol, [1, 0])
+
+
+def test_an_audit_says_once_how_many_values_are_missing_and_what_they_count_as(cli):
+    counts_as = {
+        "pet": "holding no label",
+        "happy": "half a yes",
+        "wait": "spread over the range",
+        "kg": "the middle of the range",
+    }
+    questions = [PET, HAPPY, WAIT, KG]
+    frame = pl.DataFrame({"pet": "cat", "happy": 1, "wait": 3, "kg": [4] * 70})
+    frame = frame.extend(frame.clear(30))
+    frame.write_csv("d.csv")
+    Path("q.toml").write_text(toml(questions))
+    run = cli("audit", "d.csv", "--questions", "q.toml", "--trials", 1, "--html", "a.html")
+    audit = rl.audit(frame, questions=questions, trials=1)
+    shown = [run.stdout + run.stderr, Path("a.html").read_text("utf-8"), audit._repr_html_()]
+    for name, phrase in counts_as.items():
+        note = f"There is no value for 30 of the users. Each counts as {phrase}."
+        assert note in audit.to_dict()["questions"][name]["protocols"][0]["notes"]
+        assert [" ".join(text.split()).count(note) for text in shown] == [1, 1, 1]
+
+
+def test_dealt_slots_are_never_proved_worse_than_chosen_ones():
+    asked = {"questions": [PET, KG], "epsilon": 5, "corrupt": 0.001}
+    plan = rl.plan(users=8400, **asked)
+    audit = rl.audit({"pet": ["cat"], "kg": [4]}, counts=[8400], trials=1, **asked)
+    for result in (plan, audit):
+        dealt, chosen = result.to_dict()["questions"]["kg"]["by_adversary"].values()
+        assert dealt["certified_error"] <= chosen["certified_error"]
+        assert "rests on the adaptive certificate" in " ".join(str(result).split())
+    assert plan.to_dict()["by_adversary"]["oblivious"]["usable"]
+    assert "adaptive certificate" not in plan.paragraphs[1]
+
+
+def test_a_paragraph_names_the_cap_of_devices_once():
+    plan = rl.plan(questions=[PET, KG], epsilon=5, corrupt=0.001, users=8300)
+    assert "ε = 5." in plan.paragraphs[0]  # a higher ε is advised
+    assert plan.paragraphs[0].count("raise their cap") == 1
+    assert "Devices refuse ε = 5 unless" in plan.paragraphs[0]

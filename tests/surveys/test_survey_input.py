@@ -173,7 +173,7 @@ def test_the_command_reads_a_column_for_each_question_and_keeps_empty_rows(cli, 
     LOUD.save("c.json")
     getattr(pl.DataFrame(ROWS), f"write_{suffix}")(f"d.{suffix}")
     run = cli("randomize", "c.json", f"d.{suffix}", "--output", "r.parquet")
-    assert "'body' is empty for 200 of the users" in run.stderr
+    assert "'body': There is no value for 200 of the users. Each counts as the middle" in run.stderr
     assert "Clipped the values of 200 " in run.stderr
     messages = pl.read_parquet("r.parquet")["message"].to_numpy()
     assert messages[FILLED].tolist() == EXPECTED.tolist()

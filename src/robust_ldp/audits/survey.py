@@ -11,11 +11,11 @@ from .._text import METRIC_NAMES, ceiling, corrupt_users, figure
 from .._types import Array
 from ..protocols.shared.threat import ADVERSARIES
 from ..tasks import task_named
-from ..tasks.shared.population import weights
+from ..tasks.shared.population import missing_notice, weights
 from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion, with_stand_ins
 from ..tasks.surveys.task import SurveyTask
-from .advice import CASES, init_command, listed, ways_out
+from .advice import CASES, init_command, listed, one_refusal, ways_out
 from .finding import Finding
 from .result import FORMAT, Audit
 
@@ -154,7 +154,7 @@ class SurveyAudit(Presented):
             first = (self.questions[name] for name in failing[:NAMED_QUESTIONS])
             faults = [question.fault(adversary, len(failing) == 1) for question in first]
             opening = f"{case}, {named(failing)} {verb} not usable with {forgers}."
-            return " ".join([opening, *faults])
+            return one_refusal(" ".join([opening, *faults]))
         said = f"{case}, the survey is usable: with {forgers}, every question kept its tolerance."
         unproved = [q for q in self.questions.values() if not q.is_proved(adversary)]
         if not unproved:
@@ -221,10 +221,20 @@ def audit_survey(
         if found.findings[0].init_flags is None:
             raise InputError(f"question {part.name!r} cannot be audited: {found.notices[-1]}")
         found = replace(_without(found, held[len(column) :]), task=part.task.name)
+        if absent:
+            found = _noting(found, missing_notice(absent, part.question.missing_counts_as))
         tuned = found.findings[0].parameters["buckets"] if task.is_tuned else None
         questions[part.name] = AuditedQuestion(part.name, task.draw.share, found, tuned)
         notices += [f"Question {part.name!r}: {notice}" for notice in found.notices]
     return SurveyAudit(questions, notices, survey)
+
+
+def _noting(audit: Audit, note: str) -> Audit:
+    """The note goes with the question's own protocol. Its task may have had it as a notice."""
+    own, *others = audit.findings
+    notices = [notice for notice in audit.notices if notice != note]
+    findings = [replace(own, notes=[note, *own.notes]), *others]
+    return _with_findings(replace(audit, notices=notices), findings)
 
 
 def _without(audit: Audit, stand_ins: Array) -> Audit:
@@ -234,5 +244,9 @@ def _without(audit: Audit, stand_ins: Array) -> Audit:
         if finding.top_found is not None:
             real = {text: there for text, there in finding.top_found.items() if text not in made_up}
             findings[place] = replace(finding, top_found=real)
+    return _with_findings(audit, findings)
+
+
+def _with_findings(audit: Audit, findings: list[Finding]) -> Audit:
     choices = {name: replace(choice, findings=findings) for name, choice in audit.choices.items()}
     return replace(audit, findings=findings, choices=choices)

@@ -91,7 +91,13 @@ def audit(
         common.refuse_for_questions(column=column, no_header=no_header)
         parts = kind(questions=settings.get("questions")).question(1.0, 0, None).parts
         blocks = read_answers(
-            files, parts, count_column, encoding=encoding, decimal=decimal, notices=notices
+            files,
+            parts,
+            count_column,
+            encoding=encoding,
+            decimal=decimal,
+            notices=notices,
+            tell_of_missing=False,  # the audit's notes do
         )
         values, counts = whole_table(blocks)
     elif files:

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from .._checks import InputError
-from ..tasks.shared.population import check_numbers, check_users
+from ..tasks.shared.population import check_numbers, check_users, missing_notice
 from ..tasks.surveys.questionnaire import Part
 from .blocks import BLOCK_CELLS, CALLED_TOTAL, PLACE, recut
 from .cells import Column, numbers_of
@@ -26,6 +26,7 @@ def read_answers(
     encoding: str | None = None,
     decimal: str | None = None,
     notices: list[str],
+    tell_of_missing: bool = True,
 ) -> Iterator[Rows]:
     """As `read_rows`. The values are a frame with each question's name, and null for no value."""
     columns = list(dict.fromkeys(name for part in parts for name in part.columns or [part.name]))
@@ -41,10 +42,9 @@ def read_answers(
     query = Query("mixed", columns, count_column, decimal=decimal)
     yield from read_tables(paths, query, encoding, notices, users_of)
     notices += [
-        f"{name!r} is empty for {count:,} of the users. If asked it, they send a random message, "
-        "which pulls a share of yes toward a half, and spreads a number over its range."
-        for name, count in empty.items()
-        if count
+        f"Question {part.name!r}: {missing_notice(count, part.question.missing_counts_as)}"
+        for part in parts
+        if tell_of_missing and (count := empty[part.name])
     ]
 
 

@@ -25,7 +25,7 @@ from ..protocols.twin import Twin, original
 from .shared.device_values import read_number
 from .shared.options import EVERYWHERE, Buckets, Option, Range, as_list
 from .shared.planning import Planning, one_variant_each
-from .shared.population import Population
+from .shared.population import Population, missing_notice
 from .shared.question import Question, plain_entries
 from .shared.study import Study, VectorStudy
 from .shared.task import Task, Words
@@ -174,7 +174,7 @@ class DistributionTask(Task):
         clipped = int(population.users[(numbers < tree.low) | (numbers > tree.high)].sum())
         notices = {
             f"The values of {clipped:,} users lie beyond the range, in the end bins.": clipped,
-            f"{held[-1]:,} of the users have no value, and count as spread evenly.": held[-1],
+            missing_notice(held[-1], OneNumber.missing_counts_as): held[-1],
         }
         shown = np.unique(np.linspace(-1, tree.bins - 1, _SHOWN_EDGES + 1)[1:].clip(0).astype(int))
         return DistributionStudy(

@@ -145,3 +145,7 @@ def _label_counts(array: Array, users: Ints, most: int | None) -> dict[Hashable,
         merged[label] += count
     order = sorted(merged, key=lambda x: (isinstance(x, str), isinstance(x, bytes), x))
     return {label: merged[label] for label in order}
+
+
+def missing_notice(users: int, counts_as: str) -> str:
+    return f"There is no value for {users:,} of the users. Each counts as {counts_as}."
