@@ -214,3 +214,8 @@ def test_bad_values(values, options, cause):
 )
 def test_a_certificate_is_shown_rounded_up(bound, shown):
     assert ceiling(bound) == shown
+
+
+def test_one_user_is_too_few():
+    with pytest.raises(rl.InputError, match="one user, which is too few"):
+        rl.audit(["a"])

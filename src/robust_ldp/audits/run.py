@@ -9,7 +9,7 @@ from .._checks import InputError, between, one_of, privacy_loss, whole
 from .._cluster import connect
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
-from ..protocols.shared.threat import ADVERSARIES, Threat
+from ..protocols.shared.threat import ADVERSARIES, Threat, TooFewReportsError
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options
 from ..tasks.shared.population import Population, weights
 from ..tasks.shared.task import Task
@@ -106,6 +106,10 @@ def audit(
             f"{type(values).__name__}. For labels with counts, pass values=labels, counts=counts."
         )
     users = weights(counts, shape[0])
+    if users.sum() == 1 and corrupt:
+        raise TooFewReportsError(
+            "the data has one user, which is too few: an audit needs a forger and an honest user."
+        )
     threat = Threat.parse(int(users.sum()), corrupt, confidence, adversary)
     wanted = as_list(protocols)
     check = partial(admit, wanted, threat.users, one_of("simulation", simulation, SIMULATIONS))
