@@ -58,6 +58,7 @@ def test_an_open_round_warns_of_repeated_looks_and_is_named(campaign, values, cl
         assert f"round {number} ({tag})" in re.search("<h1>(.*)</h1>", page)[1]
         for shown in (done.stderr, page, str(found), found._repr_html_()):
             assert ("one look" in words(shown)) == is_open
+            assert "`" not in shown
         assert f"Round {number} (" in str(found)
 
     done, series = cli("estimate", "c.json", db, "--html", "page.html"), rl.estimate(campaign, db)

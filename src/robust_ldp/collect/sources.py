@@ -23,7 +23,7 @@ _NAMED_OVERLAPS = 5
 _STILL_OPEN = (
     "This round is still open. Its intervals hold for one look, at a time that did not depend on "
     "the results. If you look again and again, some will miss more often than stated. "
-    "`robust-ldp rounds close` makes the result final."
+    "Closing the round makes the result final."
 )
 
 
