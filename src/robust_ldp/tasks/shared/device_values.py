@@ -22,7 +22,7 @@ def read_number(value: Any) -> float:
     try:
         return float(value)
     except OverflowError:
-        return math.inf if value > 0 else -math.inf
+        return -math.inf if value < 0 else math.inf
     except ValueError:  # a signalling NaN
         return math.nan
 
@@ -34,13 +34,22 @@ def read_item(value: Any, size: int) -> tuple[int, bool]:
     return int(number if fits else 0.0), fits
 
 
+def by_name(value: Any) -> Mapping[Any, Any]:
+    """Empty for a value with no names. A row of a pandas frame has them too."""
+    if isinstance(value, Mapping):
+        return value
+    try:
+        return dict(value) if hasattr(value, "keys") else {}
+    except (TypeError, ValueError):
+        return {}
+
+
 def read_entries(value: Any, labels: Sequence[str]) -> list[Any]:
     """A vector's entries: those under `labels`, if it has names, and else all in their order."""
-    named = dict(value) if hasattr(value, "keys") else {}  # a row of a pandas frame has keys too
-    named = {canonical(key): entry for key, entry in named.items()}
+    named = {canonical(key): entry for key, entry in by_name(value).items()}
     names = list(map(canonical, labels))
     by_label = [named.get(name, math.nan) for name in names]
-    if all([name in named for name in names] or [False]) or isinstance(value, Mapping):
+    if (names and named.keys() >= set(names)) or isinstance(value, Mapping):
         return by_label
     if hasattr(value, "__array__"):
         array = as_array(value)

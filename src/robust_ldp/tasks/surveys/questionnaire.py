@@ -1,7 +1,7 @@
 """What a survey's campaign asks, and how values by name and results pass through its protocol."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,7 @@ from ..._types import Array, Bools
 from ...protocols.shared.domain import canonical
 from ...protocols.surveys.answers import Answers, NoClaim, without_figures
 from ...protocols.surveys.survey import Survey, question_seed
+from ..shared.device_values import by_name
 from ..shared.question import Question
 from ..shared.task import Task
 from .columns import as_table, column_of, has_value, is_one_user, own_value
@@ -137,10 +138,10 @@ class Questionnaire(Question[Answers]):
 
     def put_to(self, user: int, value: Any) -> tuple[Question[Any], Any]:
         part = self.parts[self.protocol.question_of(np.array([user]))[0]]
-        return part.question, own_value(_by_name(value), part.name)
+        return part.question, own_value(by_name(value), part.name)
 
     def read(self, value: Any) -> tuple[dict[str, Any], bool]:
-        values = _by_name(value)
+        values = by_name(value)
         read = {part.name: part.question.read(own_value(values, part.name)) for part in self.parts}
         return {name: own for name, (own, _) in read.items()}, all(
             fits for _, fits in read.values()
@@ -149,7 +150,7 @@ class Questionnaire(Question[Answers]):
     def fits(self, value: Any, name: str | None) -> bool:
         for part in self.parts:
             if canonical(name) == canonical(part.name):
-                return part.question.fits(own_value(_by_name(value), part.name), None)
+                return part.question.fits(own_value(by_name(value), part.name), None)
         return super().fits(value, name)
 
     def finish(self, result: Answers) -> Answers:
@@ -159,12 +160,6 @@ class Questionnaire(Question[Answers]):
     def describe(self, result: Answers) -> dict[str, Any]:
         results = result.questions
         return {"questions": {part.name: part.describe(results[part.name]) for part in self.parts}}
-
-
-def _by_name(value: Any) -> Mapping[Any, Any]:
-    if isinstance(value, Mapping):
-        return value
-    return dict(value) if hasattr(value, "keys") else {}  # a row of a pandas frame has keys too
 
 
 def _notices(parts: Sequence[Part]) -> list[str]:
