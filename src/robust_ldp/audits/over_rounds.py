@@ -94,6 +94,6 @@ def compare(
 
 
 def _reports_within(cap: float, epsilon: float, most: int) -> int:
-    """Counted as the clients count, so that rounding never refuses a device's last report."""
+    """Counted as older clients count too, so that rounding never refuses a last report."""
     sums = enumerate(itertools.accumulate([epsilon] * most), 1)
     return sum(max(total, (n - 1) * epsilon + epsilon, n * epsilon) <= cap for n, total in sums)
