@@ -58,6 +58,31 @@ def test_two_tabs_stay_under_one_cap(mocks, page):
     assert all("cap of 31" in error for error in errors)
 
 
+def test_workers_and_their_page_share_one_budget(mocks, page):
+    server = mocks()
+    server.always["/worker.js"] = mock_collector.script("""import { Client } from "/client.js";
+        onmessage = async ({ data: tickets }) => {
+            try {
+                const client = new Client(location.origin, {cap: 5}), codes = [];
+                for (const ticket of tickets) {
+                    await client.report(ticket, "cat").catch((error) => codes.push(error.code));
+                }
+                postMessage([typeof localStorage, codes, client.spent]);
+            } catch (error) { postMessage([error.message, [], 0]) } }""")
+    device = JavaScript(server, page)
+    device.report(ticket(0), "cat")
+    body = """return Promise.all(a.map((tickets) => new Promise((resolve, reject) => {
+        const worker = new Worker("/worker.js", {type: "module"});
+        [worker.onmessage, worker.onerror] = [({ data }) => resolve(data), reject];
+        worker.postMessage(tickets) })))"""
+    shares = [[ticket(user) for user in (0, *range(first, first + 5))] for first in (1, 6)]
+    storages, codes, spent = zip(*device.run(body, shares), strict=True)
+    assert (storages, spent) == (("undefined",) * 2, (5, 5))
+    assert (codes[0] + codes[1], len(distinct(server))) == (["over_budget"] * 6, 5)
+    with device.refuses("cap of 5"):
+        device.report(ticket(99), "cat", cap=5)
+
+
 def test_a_tab_that_has_not_seen_the_others_local_storage_resends(mocks, page):
     """That is what loses a race: each process has its own copy of localStorage, which lags."""
     server = mocks()

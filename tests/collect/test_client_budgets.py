@@ -53,6 +53,35 @@ def test_by_default_the_cap_never_renews(device):
     assert [sent["ticket"] for sent in device.server.sent()] == [ticket(0), ticket(1)]
 
 
+@pytest.mark.parametrize(
+    ("epsilon", "cap", "count", "totals"),
+    [
+        (0.2, 4, 20, {3: 0.6, 20: 4}),
+        (0.1, 0.3, 3, {3: 0.3}),
+        (5 / 3, 5, 3, {1: 5 / 3}),  # this quotient was rounded up
+        (1.00000000000001, 3, 2, {2: 2.00000000000002}),
+    ],
+)
+def test_costs_add_up_as_their_decimals_do(device, epsilon, cap, count, totals):
+    device.server.campaign = in_round(0, epsilon)
+    spent = {user: device.report(ticket(user), "cat", cap) for user in range(1, count + 1)}
+    assert totals.items() <= spent.items()
+    with device.refuses("would pass the cap"):
+        device.report(ticket(0), "cat", cap)
+
+
+def test_periods_drawn_rounds_and_deltas_add_up_in_the_same_way(device):
+    assert device.takes_part([sampled(1, 3, 3, epsilon=0.1)], cap=0.3) == [True]
+    device.server.campaign = in_round(0, 0.1)
+    assert all(device.report_at(MIDNIGHT, ticket(user), 0.3, DAY) for user in range(3))
+    common = {key: CAMPAIGN[key] for key in ("format", "epsilon", "public_seed")}
+    device.server.campaign = common | {"task": "binary", "delta": 0.1}
+    for user in range(3):
+        device.report(ticket(user), True, delta_cap=0.3)
+    with device.refuses("δ"):
+        device.report(ticket(3), True, cap=9, delta_cap=0.3)
+
+
 def test_a_renewing_budget_pays_for_every_day_and_states_the_total(device):
     for day in range(30):
         device.server.campaign = in_round(day, 2.0)

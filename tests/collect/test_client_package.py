@@ -154,6 +154,85 @@ def test_an_abandoned_claim_is_cleared_and_a_slow_writer_starts_again(node, tmp_
     assert node(body, tmp_path / "ledger.json") == [[None, "other"], "other and slow", []]
 
 
+def test_a_rename_is_tried_again_while_windows_has_the_file_open(node, mocks, tmp_path):
+    body = """const { default: system } = await import("node:fs"), rename = system.renameSync;
+        let codes = ["EPERM", "EACCES", "EBUSY"], seconds = 0;
+        system.renameSync = (...paths) => {
+            const code = codes.shift();
+            seconds++;
+            if (code) throw Object.assign(new Error(code), {code, syscall: "rename"});
+            rename(...paths);
+        };
+        (await import("node:module")).syncBuiltinESMExports();
+        performance.now = () => 1000 * seconds;
+        const client = new Client(a, {storage: fileStorage(b)});
+        await client.report(c[0], "cat");
+        codes = Array(1000).fill("EPERM");
+        const { code, message } = await client.report(c[1], "cat").catch((error) => error);
+        return [code, message.endsWith("EPERM"), client.spent, fs.readdirSync(`${b}.lock`)]"""
+    server = mocks()
+    found = node(body, server.url, tmp_path / "ledger.json", [ticket(1), ticket(2)])
+    assert found == ["storage_failed", True, 1, []]
+    assert [sent["ticket"] for sent in server.sent()] == [ticket(1)]
+
+
+# As React Native's. A write shows at once, as through a cache, and reaches the disk later.
+ASYNC_STORAGE = """const cache = new Map(), disk = new Map(), send = fetch, early = [];
+    const pause = () => new Promise((resume) => setTimeout(resume, 10));
+    let full = false;
+    const storage = () => ({
+        async getItem(key) { const text = cache.get(key) ?? null; await pause(); return text },
+        async setItem(key, text) {
+            cache.set(key, text);
+            await pause().then(pause).then(pause);
+            if (full) throw new Error("the disk is full");
+            disk.set(key, text);
+        },
+    });
+    globalThis.fetch = (url, init) => {
+        const { message } = JSON.parse(init.body ?? "{}");
+        const isWritten = disk.get(`robust-ldp:${a}`)?.includes(`"message":${message},`);
+        if (message !== undefined && !isWritten) early.push(message);
+        return send(url, init);
+    };
+    const codeOf = (reporting) => reporting.then(() => "sent", (error) => error.code);
+"""
+
+
+def test_racing_reports_keep_to_the_cap_of_an_asynchronous_storage(node, mocks):
+    body = """const client = () => new Client(a, {cap: 1, storage: storage()});
+        const codes = await Promise.all(b.map((ticket) => codeOf(client().report(ticket, "cat"))));
+        const later = client();
+        await later.campaign();
+        return [codes.sort(), early, later.spent]"""
+    server = mocks()
+    found = node(ASYNC_STORAGE + body, server.url, [ticket(user) for user in (1, 2, 3) * 2])
+    assert found == [["over_budget"] * 4 + ["sent"] * 2, [], 1]
+    assert server.sent() == server.sent()[:1] * 2
+
+
+def test_nothing_leaves_while_a_storage_rejects_its_writes(node, mocks):
+    body = """const client = new Client(a, {storage: storage()}), codes = [];
+        for (full of [true, true, false]) codes.push(await codeOf(client.report(b, "cat")));
+        return [codes, early, client.spent]"""
+    server = mocks()
+    found = node(ASYNC_STORAGE + body, server.url, ticket(1))
+    assert (found, len(server.sent())) == ([["storage_failed"] * 2 + ["sent"], [], 1], 1)
+
+
+def test_an_asynchronous_storage_keeps_draws_times_and_waiting_reports(node, mocks):
+    server = mocks()
+    sample = {"series": "00" * 16, "round": 1, "rounds": 1, "each_device": 1}
+    server.campaign = server.campaign | {"format": 3, "sample": sample}
+    server.first["/reports"] = [Reply(503, "", {"Retry-After": "99"})]
+    body = """const options = {period: 1e9, keepOffline: true};
+        const client = () => new Client(a, {...options, storage: storage()});
+        const { waiting } = await client().report(b, "cat");
+        return [waiting, await client().sendWaiting(), await codeOf(client().report(c, "cat"))]"""
+    found = node(ASYNC_STORAGE + body, server.url, ticket(1), ticket(2))
+    assert found == [True, {ticket(1): "stored"}, "round_answered"]
+
+
 def test_a_bad_file_is_refused_and_left_as_it_is(node, mocks, tmp_path):
     texts = {"empty": "", "cut": '{"format":1,"it', "other": "{}", "newer": '{"format":2}'}
     for name, text in texts.items():
