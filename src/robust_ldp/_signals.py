@@ -26,6 +26,11 @@ def putting_off_signals() -> AbstractContextManager[None]:
     return _catching(numbers, lambda _: None)
 
 
+def putting_off_suspension() -> AbstractContextManager[None]:
+    """Ctrl-Z takes effect after the block."""
+    return _catching([signal.SIGTSTP] if hasattr(signal, "SIGTSTP") else [], lambda _: None)
+
+
 @contextmanager
 def _catching(numbers: list[signal.Signals], on_first: Callable[[int], None]) -> Iterator[None]:
     """The first of these signals is raised again after the block."""

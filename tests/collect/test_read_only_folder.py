@@ -115,3 +115,11 @@ def test_a_write_by_another_user_during_the_reading_is_noticed(server, cli, monk
     run = cli("backup", "--db", server.db, "copy.db")
     assert (run.returncode, "was changed while it was read" in run.stderr) == (2, True)
     assert os.listdir() == ["campaign.json"]
+
+
+def test_move_refuses_if_it_cannot_see_whether_a_collector_runs(server, postgres):
+    for file in server.folder.glob("reports.db*"):
+        file.chmod(0o400)
+    command = ["move", "campaign.json", server.db, postgres.new_database()]
+    ((status, said),) = beside_read_only(server.folder, command)
+    assert (status, "cannot tell whether a collector is using" in said) == (2, True), said

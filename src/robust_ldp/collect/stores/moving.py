@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..._checks import InputError
+from ..._signals import putting_off_signals
 from .. import keys
 from ..campaign import Campaign
 from . import catalogue
@@ -25,7 +26,7 @@ def move(campaign: Campaign, source: Database, target: Database) -> list[tuple[R
             f"a collector is still using {source}, and its later reports would be left behind. "
             "Stop all of them, and try again."
         )
-    with ExitStack() as undo:
+    with ExitStack() as last_steps, ExitStack() as undo:
         with source.copying() as old, target.filling() as new:
             name = catalogue.need_name(old, campaign, source)
             secret, contents = source.secret(old.meta()), _contents(old)
@@ -46,6 +47,7 @@ def move(campaign: Campaign, source: Database, target: Database) -> list[tuple[R
                         "a collector is still writing, so nothing was copied. Stop all of them, "
                         "and try again."
                     )
+            last_steps.enter_context(putting_off_signals())  # the copy must keep its secrets
             if source.home and target.home:
                 _copy_secrets(secret, source.home, target.home, undo)
         undo.pop_all()

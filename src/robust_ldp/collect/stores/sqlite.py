@@ -58,7 +58,12 @@ class SqliteFile(Database):
                 db.execute("PRAGMA locking_mode = EXCLUSIVE")
                 db.execute("BEGIN EXCLUSIVE")
             except sqlite3.OperationalError as error:
-                return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+                if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                    return True
+                raise InputError(
+                    f"cannot tell whether a collector is using {self.path}: {error}. Run this as "
+                    "the collector's user, or on a copy that `robust-ldp backup` made."
+                ) from None
         return False
 
     def make_room(self) -> None:

@@ -4,14 +4,13 @@ SQLite lets one connection checkpoint while another commits. Before version 3.51
 a commit or damage the file: the WAL-reset bug. So every commit and checkpoint takes a turn.
 """
 
-import signal
 import sqlite3
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..._signals import putting_off_suspension
 from ..keys import beside
 
 _WAIT_SECONDS = 10
@@ -34,7 +33,7 @@ class Turns:
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        with _putting_off_suspension():
+        with putting_off_suspension():  # a suspended command would keep its turn
             self._execute("BEGIN EXCLUSIVE")
             try:
                 yield
@@ -52,19 +51,3 @@ class Turns:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() >= deadline:
                     raise
             time.sleep(0.001)
-
-
-@contextmanager
-def _putting_off_suspension() -> Iterator[None]:
-    """Ctrl-Z takes effect after the block, as a suspended command would keep its turn."""
-    if not hasattr(signal, "SIGTSTP") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    before = signal.signal(signal.SIGTSTP, lambda number, _: caught.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTSTP, before)
-        if caught:
-            signal.raise_signal(signal.SIGTSTP)
