@@ -13,7 +13,7 @@ from .._threads import in_background
 from . import schemas
 from .stores import catalogue
 from .stores.catalogue import Round
-from .stores.sql import Database
+from .stores.writer import Writer
 
 _log = logging.getLogger("robust_ldp")
 
@@ -23,8 +23,8 @@ _READ_SECONDS = 5  # Prometheus gives up after 10
 class Metrics:
     """Counters run from the start of this process. Gauges are about each campaign's last round."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, store: Writer) -> None:
+        self._store = store
         self._reading: Future[list[tuple[Round, int]]] | None = None
         self._registry = registry = prometheus.CollectorRegistry()
 
@@ -68,7 +68,7 @@ class Metrics:
             self._enrolments[outcome].inc(count)
 
     def _latest_rounds(self) -> list[tuple[Round, int]]:
-        with self._database.reading() as sql:
+        with self._store.database.reading() as sql:
             latest = {one.name: one for one in catalogue.rounds(sql)}
             return [(one, catalogue.count_reports(sql, one)) for one in latest.values()]
 

@@ -57,7 +57,7 @@ def create_app(store: Writer, operator_key: str, origins: Sequence[str] = ()) ->
         )
     for error in (WriteError, InputError, ClosedError, UnknownCampaignError):
         app.add_exception_handler(error, _refusal)
-    counts, probes = Metrics(store.database), Health(store)
+    counts, probes = Metrics(store), Health(store)
 
     async def check_operator(
         given: Annotated[
