@@ -5,6 +5,8 @@ change nothing. After a change that is meant to alter a figure, run this file an
 """
 
 import json
+import shutil
+import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +22,11 @@ WORDS = ["ab"] * 9000 + ["é"] * 3000
 ROWS = np.column_stack([ITEMS * 10.0, 500 + np.arange(3000) % 7])
 MATRIX = rl.baselines.Matrix(np.eye(7) * 0.3 + 0.1)
 TWO_RANGES = [(0, 50), (0, 1000)]
+WAITS = np.where(ITEMS == 2, np.nan, ITEMS)
+QUESTIONS = [
+    {"name": "pet", "task": "histogram", "domain_size": 7},
+    {"name": "wait", "task": "distribution", "range": [0, 8], "bins": 8},
+]
 
 AUDITS = {
     "histogram": (ITEMS, {}),
@@ -33,6 +40,8 @@ AUDITS = {
     "alarm": (ITEMS, {"task": "uniformity", "metric": "alarm"}),
     "strings": (WORDS, {"task": "heavy-hitters", "epsilon": 3.0}),
     "plant": (WORDS, {"task": "heavy-hitters", "promote": "z", "protocols": ["prefix"]}),
+    "distribution": (ITEMS, {"task": "distribution", "bounds": (0, 8), "bins": 8}),
+    "survey": ({"pet": ITEMS, "wait": WAITS}, {"questions": QUESTIONS, "epsilon": 3.0}),
     "hide": (WORDS, {"task": "heavy-hitters", "hide": "é", "protocols": ["nr-prefix"]}),
 }
 PLANS = {
@@ -43,9 +52,11 @@ PLANS = {
     "mean-l1": {"task": "mean", "domain_size": 3, "norm": "l1"},
     "uniformity": {"task": "uniformity", "domain_size": 9, "users": 10**7},
     "strings": {"task": "heavy-hitters", "max_bytes": 4, "users": 10**6},
+    "distribution": {"task": "distribution", "bounds": (0, 8), "bins": 8, "rounds": 5},
+    "survey": {"questions": QUESTIONS, "users": 10**6, "rounds": 5},
 }
 ESTIMATES = ["histogram", "binary", "uniformity", "prefix", "bitstogram"]
-ESTIMATES += ["mean-linf", "mean-l1", "mean-l2"]
+ESTIMATES += ["mean-linf", "mean-l1", "mean-l2", "mean-ranges", "grr", "distribution-log", "survey"]
 
 
 def audit(values, options):
@@ -61,6 +72,12 @@ def estimate(name):
     return rl.estimate(*files, corrupt=20, adversary="oblivious", unused=5).to_dict()
 
 
+def series():
+    with tempfile.TemporaryDirectory() as folder:
+        database = shutil.copy(STORED / "rounds-3.db", folder)
+        return rl.estimate(STORED / "sampled.json", database, corrupt=1).to_dict()
+
+
 def game(protocol, values):
     outcome = rl.play(protocol, values, corrupt=0.05, seed=0)
     return [outcome.error(), outcome.error("l2"), outcome.estimate.error_bound("l1")]
@@ -70,17 +87,17 @@ RUNS = {
     **{f"audit {name}": partial(audit, *given) for name, given in AUDITS.items()},
     **{f"plan {name}": partial(plan, options) for name, options in PLANS.items()},
     **{f"estimate {name}": partial(estimate, name) for name in ESTIMATES},
+    "series": series,
     "play histogram": partial(game, rl.Histogram(7, 1.0, 4, slots=9000), ITEMS),
     "play twin": partial(game, rl.baselines.Twin(rl.L2Mean(2, 1.0)), ROWS / 1000),
 }
 
 
 def leaves(result, path=""):
-    """Each number and name in a result, by its path. Sentences for people are left out."""
+    """Each number and name in a result, by its path."""
     if isinstance(result, dict | list):
         for key, part in result.items() if isinstance(result, dict) else enumerate(result):
-            if key not in ("verdict", "notes", "warning"):
-                yield from leaves(part, f"{path}/{key}")
+            yield from leaves(part, f"{path}/{key}")
     else:
         yield path, result
 
