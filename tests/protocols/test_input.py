@@ -130,6 +130,8 @@ def test_junk_and_repeats_never_change_an_estimate(case, junk):
         [3, 60, *range(60), *range(59, -1, -1), -1, 0.5],
         [spoilt, spoilt, *sent, *second.messages.tolist(), sent[0], sent[0]],
     )
+    # Without its fingerprint too, as grr then allows for missing values.
+    clean = rl.Reports(clean.users, clean.messages)
     estimate, expected = protocol.estimate(reports, 2), protocol.estimate(clean, 2)
     assert estimate.rejected == {"invalid_user": 2, "invalid_message": 2, "repeat": 60}
     assert expected.rejected == {}
