@@ -8,8 +8,9 @@ import pandas as pd
 import plain
 import polars as pl
 import pytest
-from cases import MEANS, stretch
+from cases import MEANS
 from chance import assert_mean
+from plain_certificates import stretch
 
 import robust_ldp as rl
 

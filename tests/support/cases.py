@@ -15,6 +15,7 @@ import numpy as np
 import plain
 import plain_deployed
 import plain_trees
+from plain_certificates import stretch
 
 import robust_ldp as rl
 from robust_ldp import baselines
@@ -221,10 +222,6 @@ def l1_lean(protocol, x, user):
 
 def l2_lean(protocol, x, user):
     return np.linalg.norm(x) * np.sign(plain.direction(protocol.public_seed, user, len(x)) @ x)
-
-
-def stretch(d):
-    return math.sqrt(math.pi) * math.gamma((d + 1) / 2) / math.gamma(d / 2)
 
 
 def mean_case(name, kind, order, lean, second_moment):
