@@ -13,7 +13,7 @@ install = $(pip) uv && $(1)/bin/uv pip install --quiet --python $(1)/bin/python 
 # It compiles no bytecode, so Python must be allowed to keep some, or each process compiles again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lowest lint docs bench agreement soak figures paper clean
+.PHONY: demo test thorough lowest lint docs bench agreement soak figures paper clean
 
 demo: $(DEMO)/ready
 	@mkdir -p build
@@ -23,6 +23,10 @@ demo: $(DEMO)/ready
 # With worksteal a worker runs whole files, so that few of their fixtures are set up twice.
 test: $(DEV)/ready
 	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/pytest -q -n auto --dist worksteal
+
+# The long random runs, which `make test` leaves out.
+thorough: $(DEV)/ready
+	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/pytest -q -n auto --dist worksteal -m thorough
 
 # The main commands, on the lowest versions that pyproject.toml declares.
 lowest: $(LOWEST)/ready

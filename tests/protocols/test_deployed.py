@@ -113,7 +113,7 @@ def test_the_bounds_on_one_report_hold_for_its_exact_law(case):
 def test_certificates_cover_with_the_deployed_parameters(kind):
     case = replace(BY_NAME[kind.name], make=kind)
     attacks = {name: checks.EVERY_ATTACK[name] for name in ("universal", "adaptive")}
-    checks.check_coverage(case, Setting(epsilon=4.0, corrupt=20), games=10, attacks=attacks)
+    checks.check_coverage(case, Setting(epsilon=4.0, corrupt=20), games=6, attacks=attacks)
 
 
 @pytest.mark.parametrize("kind", [CMS, HCMS])

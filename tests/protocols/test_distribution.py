@@ -11,7 +11,7 @@ import plain_trees
 import polars as pl
 import pytest
 from cases import tree_case
-from chance import assert_binomial, assert_mean, assert_rare
+from chance import assert_binomial, assert_mean, assert_rare, once_and_thoroughly
 from checks import misses_quantile
 from scipy import stats
 
@@ -82,21 +82,21 @@ def test_a_quantiles_interval_spans_at_most_three_points_of_rank_either_way():
         assert ranks[1] - ranks[0] <= 2 * 0.03
 
 
-def check_quantiles(protocol, adversary, corrupt, games=60, confidence=0.5):
-    """Many bins and a low confidence leave the interval no slack."""
+def check_quantiles(protocol, adversary, corrupt, games, failure):
     values, misses = np.random.default_rng(0).random(5000), 0
-    options = {"adversary": adversary, "quantile": 0.33, "confidence": confidence}
+    options = {"adversary": adversary, "quantile": 0.33, "confidence": 1 - failure}
     for seed in range(games):
         game = rl.play(protocol, values, "informed", corrupt, seed=seed, **options)
         misses += misses_quantile(game.estimate, game.truth, 0.33)
-    assert_rare(misses, games, 1 - confidence, "misses of the quantile")
+    assert_rare(misses, games, failure, "misses of the quantile")
 
 
 @pytest.mark.parametrize(
     ("adversary", "corrupt"), [("oblivious", 0), ("oblivious", 0.01), ("adaptive", 10)]
 )
-def test_a_quantiles_interval_covers(adversary, corrupt):
-    check_quantiles(rl.Distribution(0, 1, 4.0, 50), adversary, corrupt, games=32)
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(32, 0.5))
+def test_a_quantiles_interval_covers(adversary, corrupt, games, failure):
+    check_quantiles(rl.Distribution(0, 1, 4.0, 50), adversary, corrupt, games, failure)
 
 
 def test_an_interval_that_forgets_the_forgers_is_caught(monkeypatch):
@@ -105,7 +105,7 @@ def test_an_interval_that_forgets_the_forgers_is_caught(monkeypatch):
         TreeBounds, "rank_margins", lambda self, threat: honest(self, replace(threat, corrupt=0))
     )
     with pytest.raises(AssertionError, match="misses of the quantile"):
-        check_quantiles(rl.Distribution(0, 1, 4.0, 100), "oblivious", 0.03, 12, confidence=0.95)
+        check_quantiles(rl.Distribution(0, 1, 4.0, 100), "oblivious", 0.1, 4, 0.01)
 
 
 def test_berry_and_esseens_level_holds_for_exact_laws_and_the_normal_one_does_not():

@@ -6,7 +6,7 @@ import numpy as np
 import plain
 import pytest
 from cases import EVERYTHING
-from chance import assert_rare
+from chance import assert_rare, once_and_thoroughly
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -18,18 +18,19 @@ from robust_ldp.protocols.shared.possible import Shares
 
 @pytest.mark.parametrize("case", EVERYTHING, ids=str)
 @pytest.mark.parametrize("corrupt", [0, 30, 400])
-def test_it_exceeds_the_true_count_no_more_often_than_it_may(case, corrupt):
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(12, 0.05))
+def test_it_exceeds_the_true_count_no_more_often_than_it_may(case, corrupt, games, failure):
     """All users hold one extreme value, so the truth is on the edge of what is possible."""
-    games, protocol = 12, case.make(5, 1.0)
-    values = [case.extremes(5)[0]] * 1000
+    protocol, values = case.make(5, 1.0), [case.extremes(5)[0]] * 1000
     for attack in ATTACKS if corrupt else ["none"]:
         adversary = "adaptive" if attack == "adaptive" else "oblivious"
+        threat = {"adversary": adversary, "confidence": 1 - failure}
         found = [
-            rl.play(protocol, values, attack, corrupt, adversary=adversary, seed=seed).estimate
+            rl.play(protocol, values, attack, corrupt, seed=seed, **threat).estimate
             for seed in range(games)
         ]
         too_high = sum(result.forged_at_least > corrupt for result in found)
-        assert_rare(too_high, games, 0.05, f"counts above {corrupt} under {attack}")
+        assert_rare(too_high, games, failure, f"counts above {corrupt} under {attack}")
 
 
 @pytest.mark.parametrize("bit", [0, 1])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from chance import assert_mean, assert_rare
+from chance import assert_mean, assert_rare, once_and_thoroughly, thorough
 
 import robust_ldp as rl
 from robust_ldp.attacks.game import ATTACKS, Attack, Game
@@ -43,7 +43,7 @@ def misses(result, truth):
     return bool(np.any((held < result.lower) | (held > result.upper)))
 
 
-@pytest.mark.parametrize(("method", "least"), [("prefix", 0.03), ("bitstogram", 0.08)])
+@pytest.mark.parametrize(("method", "least"), [("prefix", 0.03), thorough("bitstogram", 0.08)])
 def test_a_million_users_over_a_zipf_tail(method, least):
     """One run. benchmarks/heavy_hitters.py counts the successes of ten."""
     protocol, values = rl.HeavyHitters(8, 2.0, method, public_seed=1), zipf_words(10**6, 0)
@@ -72,7 +72,7 @@ def silence(view, goal):
     return rl.Forgery(silent=view.users[view.protocol.group_of(view.users) == 4][: view.corrupt])
 
 
-def check_coverage(protocol, n, m, games=8):
+def check_coverage(protocol, n, m, games, failure):
     rng, failures = np.random.default_rng(0), Counter()
     data = protocol.encode(words(n))
     plays = [(name, ATTACKS[name], Distort()) for name in ("input", "random", "oblivious")]
@@ -81,13 +81,13 @@ def check_coverage(protocol, n, m, games=8):
     for _ in range(games):
         game = Game(protocol, data, rng, Strings)
         for name, attack, goal in plays if m else plays[:1]:
-            outcome = game.run(attack, goal, Threat(n, m, attack.adaptive, 0.02, n))
+            outcome = game.run(attack, goal, Threat(n, m, attack.adaptive, failure, n))
             result, truth = outcome.estimate, outcome.truth
             failures[name, "intervals"] += misses(result, truth)
             error = Distort().harm(dict(zip(result.items, result.value, strict=True)), truth)
             failures[name, "bound"] += error > result.error_bound("linf")
     for claim, count in failures.items():
-        assert_rare(count, games, 0.02, f"misses of {claim}")
+        assert_rare(count, games, failure, f"misses of {claim}")
 
 
 @pytest.mark.parametrize(
@@ -101,25 +101,27 @@ def check_coverage(protocol, n, m, games=8):
     ids=["prefix", "low-epsilon", "bitstogram", "twin"],
 )
 @pytest.mark.parametrize(("n", "m"), [(20_011, 0), (20_011, 1500), (50, 5)])
-def test_certificates_cover_under_every_attack(protocol, n, m):
-    check_coverage(protocol, n, m)
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(8, 0.02))
+def test_certificates_cover_under_every_attack(protocol, n, m, games, failure):
+    check_coverage(protocol, n, m, games, failure)
 
 
 @pytest.mark.parametrize("name", ["prefix", "bitstogram", "twin"])
 @pytest.mark.parametrize("adversary", ["oblivious", "adaptive"])
-def test_certificates_cover_for_informed_forgers_at_confidence_one_half(name, adversary):
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(26, 0.5))
+def test_certificates_cover_for_informed_forgers(name, adversary, games, failure):
     protocol = rl.HeavyHitters(1, 4.0, *(("bitstogram", 16) if name == "bitstogram" else ()))
     protocol = rl.baselines.Twin(protocol) if name == "twin" else protocol
-    values, games, failures = ["a", "a", "b", "c"] * 1000, 26, Counter()
+    values, failures = ["a", "a", "b", "c"] * 1000, Counter()
     for seed in range(games):
         game = rl.play(
-            protocol, values, "informed", 60, adversary=adversary, confidence=0.5, seed=seed
+            protocol, values, "informed", 60, adversary=adversary, confidence=1 - failure, seed=seed
         )
         assert game.estimate.items
         failures["intervals"] += misses(game.estimate, game.truth)
         failures["bound"] += game.error() > game.estimate.error_bound("linf")
     for claim, count in failures.items():
-        assert_rare(count, games, 0.5, f"misses of the {claim}")
+        assert_rare(count, games, failure, f"misses of the {claim}")
 
 
 def test_intervals_that_spread_forgers_over_the_groups_are_caught():
@@ -133,7 +135,7 @@ def test_intervals_that_spread_forgers_over_the_groups_are_caught():
             return Spread(self.oracle, self.search)
 
     with pytest.raises(AssertionError, match="intervals"):
-        check_coverage(Trusting(4, 2.0), 20_011, 1500)
+        check_coverage(Trusting(4, 2.0), 20_011, 1500, games=2, failure=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from chance import assert_rare
+from chance import assert_rare, once_and_thoroughly
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,23 +37,23 @@ def test_the_bounds_hold_for_any_error(error, seed, method, size):
 @pytest.mark.parametrize(
     "protocol", [rl.Histogram(9, 2.0), rl.baselines.OUE(9, 2.0)], ids=["hst", "oue"]
 )
-def test_certificates_cover_under_attack(protocol, method):
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(20, 0.05))
+def test_certificates_cover_under_attack(protocol, method, games, failure):
     values, misses = np.minimum(np.arange(5000) % 20, 8), Counter()
-    for seed in range(20):
+    options = {"corrupt": 100, "postprocess": method, "confidence": 1 - failure}
+    for seed in range(games):
         for norm in ("l1", "l2", "linf"):
-            game = rl.play(
-                protocol, values, corrupt=100, metric=norm, postprocess=method, seed=seed
-            )
+            game = rl.play(protocol, values, metric=norm, seed=seed, **options)
             result = game.estimate
             assert min(result.value.min(), result.lower.min()) >= 0
             misses[norm] += game.error(norm) > result.error_bound(norm)
             misses[norm, "intervals"] += np.any(
                 (game.truth < result.lower) | (result.upper < game.truth)
             )
-        game = rl.play(protocol, values, corrupt=100, promote=[0, 1], postprocess=method, seed=seed)
+        game = rl.play(protocol, values, promote=[0, 1], seed=seed, **options)
         misses["gain"] += game.error() > game._goal.certificate(protocol, game._threat)
     for claim, count in misses.items():
-        assert_rare(count, 20, 0.05, claim)
+        assert_rare(count, games, failure, claim)
 
 
 def test_the_attack_adapts_to_projection():

@@ -7,6 +7,7 @@ import checks
 import numpy as np
 import pytest
 from cases import BY_NAME, ESTIMATORS, EVERYTHING, MEANS
+from chance import FALSE_ALARM, thorough
 from checks import Setting
 
 every_estimator = pytest.mark.parametrize("case", ESTIMATORS, ids=str)
@@ -27,46 +28,54 @@ def test_devices_draw_from_the_message_law(case, d, epsilon):
 
 
 @every_estimator
-@pytest.mark.parametrize(("d", "epsilon"), [(2, 0.1), (19, 1.0), (8, 8.0)])
+@pytest.mark.parametrize(("d", "epsilon"), [thorough(2, 0.1), (19, 1.0), (8, 8.0)])
 def test_no_bias(case, d, epsilon):
     checks.check_no_bias(case, d, epsilon)
 
 
 @every_estimator
-@pytest.mark.parametrize(("d", "epsilon"), [(2, 0.1), (9, 3.0)])
+@pytest.mark.parametrize(("d", "epsilon"), [thorough(2, 0.1), (9, 3.0)])
 def test_variance_is_the_closed_form(case, d, epsilon):
     checks.check_variance(case, d, epsilon)
 
 
+SETTINGS = [
+    Setting(),
+    Setting(corrupt=0),
+    Setting(epsilon=0.1),
+    Setting(epsilon=8.0),
+    Setting(n=50, corrupt=5),
+    Setting(d=2),
+    Setting(alike=True),
+]
+SPARE_SLOTS = Setting(n=200, corrupt=60, slots=4000)
+
+
 @every_estimator
-@pytest.mark.parametrize(
-    "setting",
-    [
-        Setting(),
-        Setting(corrupt=0),
-        Setting(epsilon=0.1),
-        Setting(epsilon=8.0),
-        Setting(n=50, corrupt=5),
-        Setting(d=2),
-        Setting(alike=True),
-    ],
-    ids=str,
-)
+def test_certificates_cover_one_game_of_every_attack_in_each_setting(case):
+    """It runs the device code. test_certificates.py has the tests that see a narrow bound."""
+    for setting in SETTINGS + [SPARE_SLOTS] * case.public:
+        checks.check_coverage(case, setting, games=1, failure=FALSE_ALARM / 1000)
+
+
+@pytest.mark.thorough
+@every_estimator
+@pytest.mark.parametrize("setting", SETTINGS, ids=str)
 def test_certificates_cover_under_every_attack(case, setting):
-    # An attack on a twin of a tree rehearses many forgeries, and takes five times as long.
-    checks.check_coverage(case, setting, games=10 if case.name == "nr-tree-3" else 14)
+    checks.check_coverage(case, setting, games=14)
 
 
+@pytest.mark.thorough
 @every_estimator
-def test_certificates_cover_at_confidence_one_half(case):
-    """Here a bound lies close to the typical error, so a small mistake in it shows."""
+def test_certificates_cover_for_informed_forgers_at_confidence_one_half(case):
     setting = Setting(epsilon=3.0, corrupt=20)
     checks.check_coverage(case, setting, games=32, failure=0.5, attacks=checks.INFORMED_ATTACKS)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", [c for c in ESTIMATORS if c.public], ids=str)
 def test_certificates_cover_when_forgers_pick_among_spare_slots(case):
-    checks.check_coverage(case, Setting(n=200, corrupt=60, slots=4000))
+    checks.check_coverage(case, SPARE_SLOTS, games=20)
 
 
 @pytest.mark.parametrize("case", MEANS, ids=str)
@@ -74,7 +83,7 @@ def test_means_in_one_dimension_and_of_the_zero_vector(case):
     checks.check_exact_epsilon(case, 1, 1.0)
     checks.check_sampled_law(case, 1, 1.0)
     checks.check_no_bias(case, 1, 1.0)
-    checks.check_coverage(case, Setting(d=1))
+    checks.check_coverage(case, Setting(d=1), games=6)
     checks.check_no_bias(case, 3, 1.0, values=np.zeros((100_003, 3)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import plain
 import pytest
-from chance import assert_mean, assert_rare
+from chance import assert_mean, assert_rare, once_and_thoroughly
 
 import robust_ldp as rl
 
@@ -19,12 +19,12 @@ def alarms(test, draw, games, attack="adaptive", **options):
     return sum(not game.estimate.uniform for game in played)
 
 
-def check_false_alarms(test, n, m, attack="adaptive", games=40):
+def check_false_alarms(test, n, m, attack="adaptive", games=10, failure=0.01):
     def draw(rng):
         return rng.integers(test.domain, size=n)
 
-    count = alarms(test, draw, games, attack, corrupt=m, metric="alarm", confidence=0.99)
-    assert_rare(count, games, 0.01, "false alarms")
+    count = alarms(test, draw, games, attack, corrupt=m, metric="alarm", confidence=1 - failure)
+    assert_rare(count, games, failure, "false alarms")
 
 
 def silence(view):
@@ -37,21 +37,23 @@ def silence(view):
     ("n", "d", "epsilon", "m"),
     [(5003, 7, 1.0, 0), (5003, 7, 8.0, 1000), (50, 2, 0.1, 5), (5003, 64, 1.0, 100)],
 )
-def test_false_alarms_are_rare(twin, rule, n, d, epsilon, m):
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(10, 0.01))
+def test_false_alarms_are_rare(twin, rule, n, d, epsilon, m, games, failure):
     test = rl.UniformityTest(d, epsilon, rule)
     for attack in ("input", "random", "oblivious", "adaptive", silence):
-        check_false_alarms(rl.baselines.Twin(test) if twin else test, n, m, attack, games=10)
+        check_false_alarms(rl.baselines.Twin(test) if twin else test, n, m, attack, games, failure)
 
 
 @pytest.mark.parametrize("twin", [False, True])
 @pytest.mark.parametrize("rule", ["sum", "max"])
 @pytest.mark.parametrize("adversary", ["oblivious", "adaptive"])
-def test_informed_forgers_raise_a_false_alarm_at_most_half_of_the_time(twin, rule, adversary):
-    test, games = rl.UniformityTest(7, 3.0, rule, 4), 26
-    options = {"corrupt": 30, "metric": "alarm", "confidence": 0.5, "adversary": adversary}
+@pytest.mark.parametrize(("games", "failure"), once_and_thoroughly(26, 0.5))
+def test_informed_forgers_seldom_raise_a_false_alarm(twin, rule, adversary, games, failure):
+    test = rl.UniformityTest(7, 3.0, rule, 4)
+    options = {"corrupt": 30, "metric": "alarm", "confidence": 1 - failure, "adversary": adversary}
     protocol = rl.baselines.Twin(test) if twin else test
     count = alarms(protocol, lambda rng: rng.integers(7, size=2000), games, "informed", **options)
-    assert_rare(count, games, 0.5, "false alarms")
+    assert_rare(count, games, failure, "false alarms")
 
 
 def test_a_threshold_that_forgets_the_forgers_is_caught():
@@ -63,6 +65,7 @@ def test_a_threshold_that_forgets_the_forgers_is_caught():
         check_false_alarms(Trusting(7, 8.0), 5003, 1000)
 
 
+@pytest.mark.thorough
 def test_a_million_users_and_a_thousand_forgers():
     """A short run. benchmarks/uniformity.py measures both rates closely."""
     test = rl.UniformityTest(64, 1.0)

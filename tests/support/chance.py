@@ -1,9 +1,23 @@
 """Statistical assertions. Each fails on correct code with probability at most FALSE_ALARM."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 FALSE_ALARM = 1e-6
+
+
+def thorough(*values):
+    """A test's parameters for `make thorough` alone."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
+def once_and_thoroughly(games, failure):
+    """Values of ("games", "failure"): one game that must not fail, and these in `make thorough`."""
+    return [
+        pytest.param(1, FALSE_ALARM / 100, id="once"),
+        pytest.param(games, failure, id="often", marks=pytest.mark.thorough),
+    ]
 
 
 def assert_binomial(counts, draws, chances, what):

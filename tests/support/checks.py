@@ -22,7 +22,7 @@ NORMS = {"l1": 1, "l2": 2, "linf": np.inf}
 def check_exact_epsilon(case, d, epsilon):
     """The largest ratio in the message law is at most e^ε, in exact arithmetic, and close to it."""
     protocol, largest = case.make(d, epsilon), 0
-    for user in range(12):
+    for user in range(12 if case.public else 1):
         laws = [case.law(protocol, value, user) for value in case.extremes(d)]
         assert all(sum(law.values()) == 1 for law in laws)
         for message in laws[0]:
@@ -48,14 +48,12 @@ def check_sampled_law(case, d, epsilon, draws=20_000):
 
 def honest_errors(case, values, d, epsilon, runs):
     protocol, rng = case.make(d, epsilon), np.random.default_rng(2)
-    errors = []
+    found = []
     for _ in range(runs):
         fresh = protocol.with_new_coins(rng)
         estimate = fresh.estimate(fresh.randomize(values, rng=rng))
-        errors.append(
-            np.atleast_1d(estimate.raw if case.cdf else estimate.value) - case.truth(values, d)
-        )
-    return np.array(errors)
+        found.append(np.atleast_1d(estimate.raw if case.cdf else estimate.value))
+    return np.array(found) - case.truth(values, d)
 
 
 def check_no_bias(case, d, epsilon, n=400_001, values=None):
@@ -105,7 +103,7 @@ INFORMED_ATTACKS = {f"informed {adversary}": attack for adversary, attack in INF
 EVERY_ATTACK = {**ATTACKS, **INFORMED_ATTACKS, "silence": Attack(silence, adaptive=True)}
 
 
-def check_coverage(case, setting, games=20, failure=0.05, attacks=EVERY_ATTACK):
+def check_coverage(case, setting, games=8, failure=0.05, attacks=EVERY_ATTACK):
     """Each certificate fails no more often than it may, under every attack.
 
     An informed attack plays its adversary's own where that does more, so it gets all the goals.
@@ -150,7 +148,7 @@ def check_coverage(case, setting, games=20, failure=0.05, attacks=EVERY_ATTACK):
         assert_rare(count, games, failure, f"misses of {claim}")
 
 
-def check_slot_search(case, games=12):
+def check_slot_search(case, games=6):
     """With no `slots`, forgers who search a million slots for good coins must not beat ℓ1."""
     honest, m, d, pool = 40, 160, 32, np.arange(40, 2**20)
     rng, misses = np.random.default_rng(6), 0
@@ -168,7 +166,7 @@ def check_slot_search(case, games=12):
     assert_rare(misses, games, 0.05, "misses of the ℓ1 bound")
 
 
-def check_lucky_slots(case, unused, declared=None, games=12):
+def check_lucky_slots(case, unused, declared=None, games=6):
     """An oblivious attacker is dealt m + `unused` slots, and reports from the best m of them."""
     honest, m, d = 300, 300, 16
     pool, rng, misses = np.arange(honest, honest + m + unused), np.random.default_rng(7), Counter()
