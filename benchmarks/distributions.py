@@ -7,7 +7,7 @@ import numpy as np
 from measure import child, finish, report
 
 import robust_ldp as rl
-from robust_ldp.collect.report_files import stream_reports
+from robust_ldp.estimation.report_files import stream_reports
 
 USERS, GAMES = 10**7, 41
 REFERENCES = {1.0: 0.047, 2.0: 0.030, 4.0: 0.0115}

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from measure import child, finish, interleaved, report
 
 import robust_ldp as rl
-from robust_ldp._threads import thread_count
+from robust_ldp.core.threads import thread_count
 
 USERS, ITEMS = 10**7, 1024
 

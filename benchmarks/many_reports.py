@@ -8,7 +8,7 @@ import numpy as np
 from measure import child, finish, report
 
 import robust_ldp as rl
-from robust_ldp.collect.report_files import write_reports
+from robust_ldp.estimation.report_files import write_reports
 
 
 def write_many(folder):

@@ -4,7 +4,7 @@ import numpy as np
 from measure import finish, report
 
 import robust_ldp as rl
-from robust_ldp._threads import thread_map
+from robust_ldp.core.threads import thread_map
 
 GAMES = 200
 

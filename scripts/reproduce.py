@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator
 from scipy import stats
 
 import robust_ldp as rl
-from robust_ldp._threads import thread_map
-from robust_ldp.bounds.reduction import leaky, least_epsilon
+from robust_ldp.core.bounds.reduction import leaky, least_epsilon
+from robust_ldp.core.threads import thread_map
 from robust_ldp.protocols.shared.possible import NORMS
 from robust_ldp.report.plots import BLUE, GREY, INK, RED, canvas, plain_ticks
 

@@ -45,8 +45,10 @@ def seeded_coins(request):
         return
     private, public, noise = (random.Random(f"{request.node.name} {use}") for use in range(3))
     with (
-        mock.patch("robust_ldp.coins.private.os", SimpleNamespace(urandom=private.randbytes)),
-        mock.patch("robust_ldp.coins.public.secrets", SimpleNamespace(randbits=public.getrandbits)),
+        mock.patch("robust_ldp.core.coins.private.os", SimpleNamespace(urandom=private.randbytes)),
+        mock.patch(
+            "robust_ldp.core.coins.public.secrets", SimpleNamespace(randbits=public.getrandbits)
+        ),
         mock.patch("secrets.randbelow", noise.randrange),
     ):
         yield

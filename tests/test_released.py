@@ -87,7 +87,7 @@ def test_a_lost_command_is_noticed(monkeypatch):
 
 
 def test_a_lost_route_is_noticed(monkeypatch):
-    monkeypatch.setattr("robust_ldp.collect.service._STATIC", {})
+    monkeypatch.setattr("robust_ldp.server.service._STATIC", {})
     assert "GET /client.js is gone" in surface.losses(RELEASED["routes"], surface.routes())
 
 

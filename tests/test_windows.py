@@ -15,11 +15,11 @@ from places import STORED
 from rich.console import Console
 
 import robust_ldp as rl
-from robust_ldp import _files
-from robust_ldp._signs import SPELL_OUT
 from robust_ldp.cli import main
-from robust_ldp.collect.stores.sqlite_file import read_only_uri
+from robust_ldp.core import files as _files
+from robust_ldp.core.signs import SPELL_OUT
 from robust_ldp.report.terminal import say, table
+from robust_ldp.store.sqlite_file import read_only_uri
 
 # Paths
 

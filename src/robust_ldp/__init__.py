@@ -8,15 +8,15 @@ TYPE_CHECKING = False  # Ctrl-C during an import here would come before the comm
 
 if TYPE_CHECKING:
     from . import baselines
-    from ._checks import InputError
     from .attacks.view import Forgery, View
     from .audits.black_box.box import BlackBox
     from .audits.plan import plan
     from .audits.play import play
     from .audits.run import audit
-    from .collect.campaign import Campaign
-    from .collect.client import Client
-    from .collect.estimating import estimate
+    from .core.checks import InputError
+    from .device.campaign import Campaign
+    from .device.client import Client
+    from .estimation.estimating import estimate
     from .protocols.binary.rr import BinaryMean
     from .protocols.distributions.distribution import Distribution
     from .protocols.histograms.custom import HistogramProtocol
@@ -57,15 +57,15 @@ __all__ = [
 _HOMES = {
     "BinaryMean": "protocols.binary.rr",
     "BlackBox": "audits.black_box.box",
-    "Campaign": "collect.campaign",
-    "Client": "collect.client",
+    "Campaign": "device.campaign",
+    "Client": "device.client",
     "Distribution": "protocols.distributions.distribution",
     "Estimate": "protocols.shared.estimate",
     "Forgery": "attacks.view",
     "HeavyHitters": "protocols.strings.hh",
     "Histogram": "protocols.histograms.hst",
     "HistogramProtocol": "protocols.histograms.custom",
-    "InputError": "_checks",
+    "InputError": "core.checks",
     "L1Mean": "protocols.means.est1",
     "L2Mean": "protocols.means.est2",
     "LinfMean": "protocols.means.est_inf",
@@ -73,7 +73,7 @@ _HOMES = {
     "UniformityTest": "protocols.uniformity.raptor",
     "View": "attacks.view",
     "audit": "audits.run",
-    "estimate": "collect.estimating",
+    "estimate": "estimation.estimating",
     "plan": "audits.plan",
     "play": "audits.play",
 }

@@ -15,8 +15,8 @@ from scipy import stats
 
 import robust_ldp as rl
 from robust_ldp.attacks.universal import Forger
-from robust_ldp.bounds.reduction import decompose, leaky, least_epsilon
-from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.core.bounds.reduction import decompose, leaky, least_epsilon
+from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.tasks import task_of
 
 EXACT = {"abs": 1e-12, "rel": 0}

@@ -14,8 +14,8 @@ import polars as pl
 import pytest
 
 import robust_ldp as rl
-from robust_ldp._text import ceiling
 from robust_ldp.audits.trial import breakdown
+from robust_ldp.core.text import ceiling
 
 PETS = {"cat": 5000, "dog": 3000, "007": 1500, "NA": 500}
 QUICK = ["--trials", 3, "--protocol", "hst", "--protocol", "grr"]

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from robust_ldp.bounds import tails
+from robust_ldp.core.bounds import tails
 
 ROUNDING = 1e-9
 SURPRISES = [0.1, 0.7, 3.0, 7.0, 14.0, 28.0]

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from robust_ldp.bounds.forgers import HashedForgers
-from robust_ldp.bounds.gains import of_directions, of_signs
-from robust_ldp.bounds.picks import Gains, picked_surprise
+from robust_ldp.core.bounds.forgers import HashedForgers
+from robust_ldp.core.bounds.gains import of_directions, of_signs
+from robust_ldp.core.bounds.picks import Gains, picked_surprise
 
 ROUNDING = 1e-9
 SURPRISES = [0.1, 0.7, 3.0, 14.0]

@@ -31,7 +31,7 @@ def interrupted(module, raised):
 @pytest.mark.parametrize(
     ("module", "raised"),
     [
-        ("robust_ldp._checks", "interrupt"),
+        ("robust_ldp.core.checks", "interrupt"),
         ("typer", "interrupt"),
         ("numpy", "ImportError('initialization failed') from interrupt"),
     ],

@@ -13,7 +13,7 @@ import pytest
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp._files import atomic
+from robust_ldp.core.files import atomic
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import robust_ldp as rl
-from robust_ldp.coins import bits, planes
-from robust_ldp.coins.private import Chance, PrivateCoins
+from robust_ldp.core.coins import bits, planes
+from robust_ldp.core.coins.private import Chance, PrivateCoins
 
 RNG = np.random.default_rng(0)
 LAYOUTS = {

@@ -8,7 +8,7 @@ import pytest
 from chance import assert_binomial
 
 import robust_ldp as rl
-from robust_ldp.collect import batch
+from robust_ldp.estimation import batch
 
 
 def messages(cli, labels, text, *options):

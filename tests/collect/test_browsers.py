@@ -13,7 +13,7 @@ from devices import BrowserError, JavaScript
 from mock_collector import RESET
 
 import robust_ldp as rl
-from robust_ldp.collect.client import device_message
+from robust_ldp.device.client import device_message
 
 browser, page, mocks = devices.browser, devices.page, mock_collector.mocks
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import robust_ldp as rl
-from robust_ldp.collect.client import device_message
+from robust_ldp.device.client import device_message
 
 browser, page, mocks = devices.browser, devices.page, mock_collector.mocks
 USAGE = {"labels": ["search", "expórt"], "range": (0, 1)}

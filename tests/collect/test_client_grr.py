@@ -14,7 +14,7 @@ from mock_collector import ticket
 from places import ROOT, STORED
 from playwright.sync_api import expect
 
-from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.core.coins.private import PrivateCoins
 
 browser, page, mocks = devices.browser, devices.page, mock_collector.mocks
 VECTORS = json.loads((ROOT / "docs/vectors-grr-1.json").read_text())

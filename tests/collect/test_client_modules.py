@@ -10,7 +10,7 @@ from devices import JavaScript
 from mock_collector import script, ticket
 from places import STORED
 
-from robust_ldp.collect.client_js import SOURCES, joined_client
+from robust_ldp.server.client_js import SOURCES, joined_client
 
 browser, page, mocks = devices.browser, devices.page, mock_collector.mocks
 MODULES = {

@@ -11,7 +11,7 @@ import mock_collector
 import pytest
 from mock_collector import CAMPAIGN, RESET, Reply, self_signed, ticket
 
-from robust_ldp.collect.client_js import joined_client
+from robust_ldp.server.client_js import joined_client
 
 browser, page, mocks = devices.browser, devices.page, mock_collector.mocks
 

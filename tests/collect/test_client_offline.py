@@ -153,7 +153,7 @@ def test_the_option_must_be_a_boolean(mocks, page, tmp_path):
 
 
 def test_racing_clients_keep_one_message_and_never_the_value(mocks, tmp_path, monkeypatch):
-    monkeypatch.setattr("robust_ldp.collect.transport._WAITS", ())
+    monkeypatch.setattr("robust_ldp.device.transport._WAITS", ())
     server, ledger = mocks(), tmp_path / "ledger.db"
     campaign = rl.Campaign.create("heavy-hitters", 1.0, max_bytes=16)
     clients = [rl.Client(server.url, ledger, keep_offline=True) for _ in range(4)]

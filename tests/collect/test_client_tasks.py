@@ -15,7 +15,7 @@ from places import ROOT
 from playwright.sync_api import expect
 
 import robust_ldp as rl
-from robust_ldp.collect.client import device_message
+from robust_ldp.device.client import device_message
 from robust_ldp.protocols.means.scaling import Scaling
 
 browser, page, mocks = devices.browser, devices.page, mock_collector.mocks

@@ -14,7 +14,7 @@ from places import ROOT, STORED
 from playwright.sync_api import expect
 
 import robust_ldp as rl
-from robust_ldp.collect import client as python_client
+from robust_ldp.device import client as python_client
 
 VECTORS = json.loads((ROOT / "docs/vectors-1.json").read_text())
 browser, page = devices.browser, devices.page
@@ -90,7 +90,7 @@ def test_python_keeps_the_message_when_the_answer_is_lost(collector, tmp_path, m
     server = collector(rl.Campaign.create("mean", 1.0, domain_size=2, range=(0, 10)))
     client, ticket = rl.Client(server.url, tmp_path / "ledger.db"), server.enroll("ann")["ticket"]
     keep = client._message
-    monkeypatch.setattr("robust_ldp.collect.transport._WAITS", (0, 0))
+    monkeypatch.setattr("robust_ldp.device.transport._WAITS", (0, 0))
     with monkeypatch.context() as patch:
         patch.setattr(client, "_message", lambda *arguments: (keep(*arguments), server.kill())[0])
         with pytest.raises(ConnectionError):

@@ -10,8 +10,8 @@ from distributed import Client, LocalCluster, SchedulerPlugin
 from ports import DASK_OPTIONS
 
 import robust_ldp as rl
-from robust_ldp import _cluster
-from robust_ldp.collect import report_files
+from robust_ldp.core import cluster as _cluster
+from robust_ldp.estimation import report_files
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"

@@ -17,9 +17,9 @@ from hypothesis import strategies as st
 from places import STORED
 
 import robust_ldp as rl
-from robust_ldp.collect import gather, report_files
-from robust_ldp.collect.campaign import read_campaign
-from robust_ldp.collect.report_files import write_reports
+from robust_ldp.device.campaign import read_campaign
+from robust_ldp.estimation import gather, report_files
+from robust_ldp.estimation.report_files import write_reports
 
 FLIGHTS = pl.read_csv((files("robust_ldp") / "data/flights-by-destination.csv").read_bytes())
 SHARES = dict(zip(FLIGHTS["destination"], FLIGHTS["flights"] / 336_776, strict=True))

@@ -3,8 +3,8 @@
 import pytest
 
 from robust_ldp import InputError
-from robust_ldp.collect.stores.databases import database_at
-from robust_ldp.collect.stores.sqlite import SqliteFile
+from robust_ldp.store.databases import database_at
+from robust_ldp.store.sqlite import SqliteFile
 
 
 def test_a_folder_may_be_named_like_a_connection_setting(tmp_path):

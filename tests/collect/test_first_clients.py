@@ -9,8 +9,8 @@ from mock_collector import FIRST_CLIENT
 from places import ROOT
 
 import robust_ldp as rl
-from robust_ldp.collect import rounds
-from robust_ldp.collect.stores.databases import database_at
+from robust_ldp.estimation import rounds
+from robust_ldp.store.databases import database_at
 
 browser, page = devices.browser, devices.page
 FIRST = "adadf96"

@@ -7,7 +7,7 @@ import pytest
 from surveys import HAPPY, toml
 
 import robust_ldp as rl
-from robust_ldp.collect.series import RoundResult, Series
+from robust_ldp.estimation.series import RoundResult, Series
 from robust_ldp.report import series
 
 LABELS = [f"étiquette {number}" for number in range(50)]
@@ -21,7 +21,7 @@ def saved(tmp_path):
 
 
 def limit(monkeypatch, size):
-    monkeypatch.setattr("robust_ldp.collect.campaign.MAX_CAMPAIGN_BYTES", size)
+    monkeypatch.setattr("robust_ldp.device.campaign.MAX_CAMPAIGN_BYTES", size)
 
 
 def test_a_campaign_is_written_only_if_it_can_be_read(saved, monkeypatch, tmp_path):
@@ -63,7 +63,7 @@ def test_showing_the_largest_makes_no_object_for_each_item(cli, monkeypatch, kin
             about = {"round": 1, "tag": None, "final": True, "state": "closed", "enrolled": 2}
             found = Series(campaign, 1, [RoundResult(about, found)])
         with monkeypatch.context() as patched:
-            patched.setattr("robust_ldp.collect.estimating.estimate", lambda *_, **__: found)
+            patched.setattr("robust_ldp.estimation.estimating.estimate", lambda *_, **__: found)
             tracemalloc.start()
             done = cli("estimate", "c.json", "reports", "--top", 3)
             most = tracemalloc.get_traced_memory()[1]
@@ -96,7 +96,7 @@ def test_a_wide_bound_is_not_blamed_on_forgers_where_none_are_allowed_for():
 def test_a_device_can_fetch_any_campaign_whose_file_fits(collector, monkeypatch, tmp_path):
     server = collector(rl.Campaign.create("histogram", 1, labels=["я" * 500, "ю" * 500]))
     size = (server.folder / "campaign.json").stat().st_size
-    monkeypatch.setattr("robust_ldp.collect.transport.MAX_CAMPAIGN_BYTES", size)
+    monkeypatch.setattr("robust_ldp.device.transport.MAX_CAMPAIGN_BYTES", size)
     assert rl.Client(server.url, tmp_path / "ledger.db").campaign().id == server.campaign.id
 
 

@@ -105,9 +105,7 @@ def test_an_offer_to_upgrade_does_not_lose_the_body(collector):
 
 def test_idle_and_half_sent_connections_are_closed_and_a_slow_body_is_not(collector):
     # A shorter time would also close a connection of this test whenever the machine stalls.
-    server = collector(
-        prelude="from robust_ldp.collect import connections as c; c.IDLE_SECONDS = 2"
-    )
+    server = collector(prelude="from robust_ldp.server import connections as c; c.IDLE_SECONDS = 2")
     whole, half = b"GET /health HTTP/1.1\r\nHost: x\r\n\r\n", b"GET /health HTTP/1.1\r\nHo"
     body = json.dumps({"ticket": server.enroll("ann")["ticket"], "message": 1}).encode()
     with ExitStack() as sockets:

@@ -9,8 +9,8 @@ from distributed import Client
 from ports import DASK_OPTIONS
 
 import robust_ldp as rl
-from robust_ldp._cluster import connect
-from robust_ldp.collect import gather
+from robust_ldp.core.cluster import connect
+from robust_ldp.estimation import gather
 
 SLOTS = [*range(200), *range(2**23, 2**23 + 20), *range(2**34, 2**34 + 60)]
 

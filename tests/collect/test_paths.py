@@ -20,7 +20,7 @@ from servers import KEY
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp.collect.client import device_message
+from robust_ldp.device.client import device_message
 
 browser, page = devices.browser, devices.page
 

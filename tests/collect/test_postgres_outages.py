@@ -12,12 +12,12 @@ from postgres_server import Postgres, query
 from servers import KEY
 from stalling import StallingProxy, eventually
 
-from robust_ldp.collect import rounds
-from robust_ldp.collect.stores.databases import database_at
+from robust_ldp.estimation import rounds
+from robust_ldp.store.databases import database_at
 
 psycopg = pytest.importorskip("psycopg")
 
-IMPATIENT = "from robust_ldp.collect.stores import postgres; postgres._WRITE_SECONDS = 2"
+IMPATIENT = "from robust_ldp.store import postgres; postgres._WRITE_SECONDS = 2"
 
 
 def via(address, postgres, port):

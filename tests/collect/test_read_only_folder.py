@@ -13,7 +13,7 @@ import pytest
 from postgres_server import query
 from servers import rows
 
-from robust_ldp.collect.stores import sqlite_file
+from robust_ldp.store import sqlite_file
 
 # Root may write anywhere, unless it gives up its capabilities.
 IS_ROOT = os.name == "posix" and os.geteuid() == 0

@@ -13,8 +13,8 @@ import polars as pl
 import pytest
 
 import robust_ldp as rl
-from robust_ldp.collect.report_files import shards, write_reports
-from robust_ldp.collect.stores import sqlite_file
+from robust_ldp.estimation.report_files import shards, write_reports
+from robust_ldp.store import sqlite_file
 from robust_ldp.tables import pairs, source
 from robust_ldp.tables.archives import zstd
 

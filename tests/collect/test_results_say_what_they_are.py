@@ -10,9 +10,9 @@ import pytest
 from servers import KEY
 
 import robust_ldp as rl
-from robust_ldp.collect import rounds
-from robust_ldp.collect.stores import catalogue
-from robust_ldp.collect.stores.databases import database_at
+from robust_ldp.estimation import rounds
+from robust_ldp.store import catalogue
+from robust_ldp.store.databases import database_at
 
 browser, page = devices.browser, devices.page
 

@@ -19,9 +19,9 @@ from servers import KEY
 from stores import STORED_SECRET, Store
 
 import robust_ldp as rl
-from robust_ldp.collect import rounds
-from robust_ldp.collect.campaign import read_campaign
-from robust_ldp.collect.stores.databases import database_at
+from robust_ldp.device.campaign import read_campaign
+from robust_ldp.estimation import rounds
+from robust_ldp.store.databases import database_at
 
 DAY = 86_400
 

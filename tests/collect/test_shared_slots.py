@@ -7,7 +7,7 @@ import pytest
 from servers import KEY
 
 import robust_ldp as rl
-from robust_ldp.collect import report_files
+from robust_ldp.estimation import report_files
 
 USERS, FORGERS = 20_000, 2_000
 ADVERSARIES = "oblivious", "adaptive"

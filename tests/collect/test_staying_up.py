@@ -17,9 +17,9 @@ from places import STORED
 from stores import STORED_SECRET, Store
 
 import robust_ldp as rl
-from robust_ldp.collect import keys, rounds
-from robust_ldp.collect.stores import catalogue, turns
-from robust_ldp.collect.stores.databases import database_at
+from robust_ldp.estimation import rounds
+from robust_ldp.store import catalogue, keys, turns
+from robust_ldp.store.databases import database_at
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -113,7 +113,7 @@ def test_a_purge_works_in_short_steps_and_leaves_no_hash_in_the_file(tmp_path, m
         def report_between_steps(_):
             report_for(store, [next(names)])
 
-        from robust_ldp.collect.stores import sqlite_connection
+        from robust_ldp.store import sqlite_connection
 
         monkeypatch.setattr(sqlite_connection, "_PAGES_A_STEP", 16)
         clock = {"monotonic": sqlite_connection.time.monotonic, "sleep": report_between_steps}

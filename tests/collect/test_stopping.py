@@ -11,7 +11,7 @@ from servers import rows
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp.collect.stores import sqlite_connection
+from robust_ldp.store import sqlite_connection
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

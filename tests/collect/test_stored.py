@@ -15,9 +15,9 @@ from servers import rows
 from stores import STORED_SECRET, Store
 
 import robust_ldp as rl
-from robust_ldp.collect.rounds import listing
-from robust_ldp.collect.stores import sqlite_layout
-from robust_ldp.collect.stores.sqlite import SqliteFile
+from robust_ldp.estimation.rounds import listing
+from robust_ldp.store import sqlite_layout
+from robust_ldp.store.sqlite import SqliteFile
 
 PETS = {"cat": 0.25, "café": 0.75, "007": 0}
 USER, TICKET, MESSAGE = 2992, "2992.9b150f0885f28cf4d96c929aa3a3ec01", 1

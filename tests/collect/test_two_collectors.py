@@ -10,8 +10,8 @@ from servers import Collector, rows
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp.collect.stores import turns
-from robust_ldp.collect.stores.sql import WriteError
+from robust_ldp.store import turns
+from robust_ldp.store.sql import WriteError
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from cases import BY_NAME
 from derivations import CLAIMS, COUNTED, DERIVATIONS, HASHED, check_derivation
 from exact_laws import check_drawn_games, check_exact_interval, drawn_settings
 
-from robust_ldp.bounds import tails
+from robust_ldp.core.bounds import tails
 from robust_ldp.protocols.binary.rr import BinaryMean
 from robust_ldp.protocols.distributions.bounds import TreeBounds
 from robust_ldp.protocols.histograms.frequency import Frequency

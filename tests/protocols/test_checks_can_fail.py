@@ -10,7 +10,7 @@ from cases import BY_NAME
 from checks import Setting
 
 import robust_ldp as rl
-from robust_ldp.coins.private import Chance
+from robust_ldp.core.coins.private import Chance
 from robust_ldp.protocols.shared.support import Support
 
 

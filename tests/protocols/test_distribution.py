@@ -17,7 +17,7 @@ from scipy import stats
 
 import robust_ldp as rl
 from robust_ldp.baselines import SquareWave
-from robust_ldp.bounds import tails
+from robust_ldp.core.bounds import tails
 from robust_ldp.protocols.distributions.bounds import TreeBounds
 from robust_ldp.protocols.distributions.tree import Tree
 

@@ -18,8 +18,8 @@ from places import ROOT
 from scipy.optimize import linprog
 
 import robust_ldp as rl
-from robust_ldp._checks import MAX_EPSILON, MIN_EPSILON
-from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.core.checks import MAX_EPSILON, MIN_EPSILON
+from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.histograms import declared
 from robust_ldp.protocols.histograms.custom import Baseline
 

@@ -6,8 +6,8 @@ from cases import MEANS, RAPTOR, STRINGS
 from chance import assert_binomial
 
 import robust_ldp as rl
-from robust_ldp.coins import planes
-from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.core.coins import planes
+from robust_ldp.core.coins.private import PrivateCoins
 
 
 @pytest.mark.parametrize("case", [*MEANS, RAPTOR, *STRINGS], ids=str)

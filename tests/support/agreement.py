@@ -12,12 +12,12 @@ from chance import FALSE_ALARM
 from scipy import stats
 
 import robust_ldp as rl
-from robust_ldp._threads import thread_map
 from robust_ldp.attacks.drawn.game import DrawnGame
 from robust_ldp.attacks.game import ATTACKS, INFORMED, Game
 from robust_ldp.attacks.goals import Norm, Promote
 from robust_ldp.attacks.processed import Processed
 from robust_ldp.attacks.value_sets import Halves
+from robust_ldp.core.threads import thread_map
 from robust_ldp.protocols.shared.threat import Threat
 from robust_ldp.tasks.histogram import baselines
 

@@ -12,7 +12,7 @@ import robust_ldp as rl
 from robust_ldp.attacks.cdf import Shift
 from robust_ldp.attacks.game import ATTACKS, INFORMED, Attack, Game
 from robust_ldp.attacks.goals import Norm, Promote
-from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.shared.threat import Threat
 from robust_ldp.tasks import task_of
 

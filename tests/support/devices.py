@@ -13,9 +13,9 @@ from playwright.sync_api import Error as BrowserError
 from playwright.sync_api import sync_playwright
 
 import robust_ldp as rl
-from robust_ldp.coins.private import PrivateCoins
-from robust_ldp.collect.campaign import read_campaign
-from robust_ldp.collect.client import device_message
+from robust_ldp.core.coins.private import PrivateCoins
+from robust_ldp.device.campaign import read_campaign
+from robust_ldp.device.client import device_message
 
 
 @pytest.fixture(scope="module")

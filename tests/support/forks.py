@@ -8,7 +8,7 @@ import os
 import sys
 
 AVAILABLE = "forkserver" in multiprocessing.get_all_start_methods()
-PRELOADED = ["robust_ldp.cli.program", "robust_ldp.collect.service", "uvicorn", "psycopg"]
+PRELOADED = ["robust_ldp.cli.program", "robust_ldp.server.service", "uvicorn", "psycopg"]
 
 
 class Fork:

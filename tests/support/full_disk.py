@@ -9,8 +9,8 @@ from pathlib import Path
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp.collect import rounds
-from robust_ldp.collect.stores.sql import WriteError
+from robust_ldp.estimation import rounds
+from robust_ldp.store.sql import WriteError
 
 NAMES = itertools.count()
 

@@ -20,9 +20,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from places import STORED
 
-from robust_ldp.collect.client_js import joined_client
+from robust_ldp.server.client_js import joined_client
 
-STATIC = files("robust_ldp.collect") / "static"
+STATIC = files("robust_ldp.server") / "static"
 FIRST_CLIENT = STORED / "client-0.1.0.js"
 # Two messages that are drawn independently are all but sure to differ.
 CAMPAIGN = {

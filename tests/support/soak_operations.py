@@ -16,9 +16,8 @@ import postgres_server
 from servers import Collector
 
 import robust_ldp as rl
-from robust_ldp.collect import keys
-from robust_ldp.collect.stores import catalogue
-from robust_ldp.collect.stores.databases import database_at
+from robust_ldp.store import catalogue, keys
+from robust_ldp.store.databases import database_at
 
 MOST_SECONDS = 2
 LONGEST_LIST = 10_000

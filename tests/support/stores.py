@@ -2,8 +2,8 @@
 
 from contextlib import closing
 
-from robust_ldp.collect.stores.databases import database_at
-from robust_ldp.collect.stores.writer import Writer
+from robust_ldp.store.databases import database_at
+from robust_ldp.store.writer import Writer
 
 STORED_SECRET = "a secret for tests only\n"
 

@@ -21,10 +21,10 @@ from surface_results import ITEMS, ROWS, WORDS, collections, json_keys, survey_a
 
 import robust_ldp as rl
 from robust_ldp.cli import app
-from robust_ldp.collect.client_js import joined_client
-from robust_ldp.collect.service import create_app
+from robust_ldp.server.client_js import joined_client
+from robust_ldp.server.service import create_app
 
-STATIC = files("robust_ldp.collect") / "static"
+STATIC = files("robust_ldp.server") / "static"
 SOURCE_TREE = Path(rl.__file__).parents[2]
 RELEASED = ROOT / "tests" / "released.json"
 REQUIRED = "(required)"

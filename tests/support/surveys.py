@@ -5,7 +5,7 @@ import json
 import numpy as np
 import plain
 
-from robust_ldp.collect.campaign import _parse
+from robust_ldp.device.campaign import _parse
 
 PETS = ["cat", "dog", "émeu"]
 PET = {"name": "pet", "task": "histogram", "labels": PETS, "buckets": 4}

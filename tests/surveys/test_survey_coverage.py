@@ -14,7 +14,7 @@ import robust_ldp as rl
 from robust_ldp.attacks.full_view import FullView
 from robust_ldp.attacks.game import ATTACKS, INFORMED
 from robust_ldp.attacks.strongest import aim_again
-from robust_ldp.coins.private import PrivateCoins
+from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.shared.threat import Threat
 from robust_ldp.protocols.surveys.draw import Gap
 

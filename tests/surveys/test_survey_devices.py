@@ -10,8 +10,8 @@ from chance import assert_binomial
 from surveys import BODY, DIE, EVERY_TASK, HAPPY, PET, WAIT, WORD, alone, survey
 
 import robust_ldp as rl
-from robust_ldp.coins.private import PrivateCoins
-from robust_ldp.collect.client import device_message
+from robust_ldp.core.coins.private import PrivateCoins
+from robust_ldp.device.client import device_message
 
 SEED, EPSILON = 2**127 + 12345, 1.0
 HAAR = WAIT | {"branches": 2}

@@ -11,7 +11,7 @@ import pytest
 from surveys import BODY, DIE, HAPPY, PET, WAIT, WORD, survey, toml
 
 import robust_ldp as rl
-from robust_ldp.collect.client import device_message
+from robust_ldp.device.client import device_message
 
 MISTAKES = [
     (PET | {"task": "histgram"}, "'pet', key task: it must be one of histogram"),

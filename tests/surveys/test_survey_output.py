@@ -12,7 +12,7 @@ from ports import DASK_OPTIONS
 from surveys import EVERY_TASK, HAPPY, PET, PETS, WAIT, alone, people, seeded_reports, survey
 
 import robust_ldp as rl
-from robust_ldp.collect.report_files import write_reports
+from robust_ldp.estimation.report_files import write_reports
 
 HOSTILE = "=<script>[red]$x$\x1b"
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._types import Array, Floats
+from ..core.arrays import Array, Floats
+from ..core.checks import one_of
 from ..protocols.distributions.binned import Binned
 from ..protocols.distributions.cdf import quantile_bin, rising
 from ..protocols.distributions.square_wave import SquareWave

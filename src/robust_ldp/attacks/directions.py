@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from .._types import Floats
+from ..core.arrays import Floats
 from .harm import Harm
 
 _TURNS = 4

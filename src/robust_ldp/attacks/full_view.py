@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from .._threads import spans, thread_count
-from .._types import Array
+from ..core.arrays import Array
+from ..core.threads import spans, thread_count
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.linear import Linear
 from ..protocols.twin import linear

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError
 from .._presented import Presented
-from .._threads import spans, thread_map
-from .._types import Array, Ints
-from ..coins.private import PrivateCoins
+from ..core.arrays import Array, Ints
+from ..core.checks import InputError
+from ..core.coins.private import PrivateCoins
+from ..core.threads import spans, thread_map
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.entries import json_number
 from ..protocols.shared.protocol import Protocol

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._types import Array, Floats
+from ..core.arrays import Array, Floats
+from ..core.checks import one_of
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array, Ints
+from ..core.arrays import Array, Ints
 from ..protocols.twin import slot_pool
 from .full_view import FullView
 from .view import Forgery

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from .._types import Array, Floats
+from ..core.arrays import Array, Floats
 from .full_view import FullView
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from ..core.arrays import Floats
 from ..protocols.shared import postprocess
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._threads import spans, thread_map
-from .._types import Array, Floats, Ints
+from ..core.arrays import Array, Floats, Ints
+from ..core.threads import spans, thread_map
 from .directions import Push, Pushers, best_push
 from .full_view import BLOCK_USERS, FullView, shares
 from .harm import Harm

@@ -1,6 +1,6 @@
 """Attacks of a line or two: the baselines that any other must beat."""
 
-from ..coins.private import PrivateCoins
+from ..core.coins.private import PrivateCoins
 from .full_view import FullView
 from .goals import Goal
 from .view import Forgery

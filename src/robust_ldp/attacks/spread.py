@@ -6,8 +6,8 @@ then divides the gain among them. Messages that differ cancel out on all items b
 
 import numpy as np
 
-from .._types import Array, Bools, Ints
-from ..coins.private import PrivateCoins
+from ..core.arrays import Array, Bools, Ints
+from ..core.coins.private import PrivateCoins
 from ..protocols.shared.linear import ShareEstimator
 from ..protocols.twin import original
 from .full_view import FullView

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._types import Array, Ints
+from ..core.arrays import Array, Ints
+from ..core.checks import one_of
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._types import Array, Floats, Ints
+from ..core.arrays import Array, Floats, Ints
+from ..core.checks import one_of
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat

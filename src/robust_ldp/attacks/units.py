@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from ..core.arrays import Floats
 from ..protocols.means.scaling import Scaling
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._threads import spans, thread_map
-from .._types import Array, Ints
-from ..bounds.reduction import decompose, least_epsilon
-from ..coins.private import PrivateCoins
+from ..core.arrays import Array, Ints
+from ..core.bounds.reduction import decompose, least_epsilon
+from ..core.coins.private import PrivateCoins
+from ..core.threads import spans, thread_map
 from ..protocols.shared.protocol import Protocol
 from .full_view import FullView, shares
 from .goals import Goal

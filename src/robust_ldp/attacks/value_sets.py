@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Floats
+from ..core.arrays import Array, Floats
 from ..protocols.means.mean import Mean
 from ..protocols.shared.domain import OnDomain
 from ..protocols.shared.possible import NORMS

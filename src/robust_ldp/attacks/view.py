@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Bools, Ints
+from ..core.arrays import Array, Bools, Ints
 from ..protocols.shared.protocol import Protocol
 
 

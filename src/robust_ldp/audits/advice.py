@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 
-from .._text import exact, percent, rounded_down
+from ..core.text import exact, percent, rounded_down
 from ..tasks import DEFAULT_TASK
 from ..tasks.shared.task import Task
 from .over_rounds import DEFAULT_CAP

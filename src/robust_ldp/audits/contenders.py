@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from .._checks import InputError, one_of, theirs
+from ..core.checks import InputError, one_of, theirs
 from ..protocols.histograms.custom import Baseline, HistogramProtocol
 from ..protocols.histograms.matrix import Matrix
 from ..protocols.histograms.rappor import RAPPOR

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from .._threads import thread_count, thread_map
+from ..core.threads import thread_count, thread_map
 from ..protocols.shared.protocol import Protocol
 from ..tasks.shared.study import Study
 from .advice import listed

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._text import ceiling
 from ..attacks.game import ATTACKS, INFORMED
 from ..attacks.universal import Disguise
+from ..core.text import ceiling
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES
 from ..tasks.shared.study import SHOWN, Sample, Study

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._text import percent, rounded_down
+from ..core.text import percent, rounded_down
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._text import METRIC_NAMES, ceiling, corrupt_users
-from ..coins.public import MAX_SLOTS
+from ..core.coins.public import MAX_SLOTS
+from ..core.text import METRIC_NAMES, ceiling, corrupt_users
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..tasks.shared.planning import Planning

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from .._checks import MIN_EPSILON
-from .._text import rounded_down
+from ..core.checks import MIN_EPSILON
+from ..core.text import rounded_down
 
 DEFAULT_CAP = 4.0  # that of the clients
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from .._checks import InputError, between, privacy_loss, whole
 from .._presented import Presented
-from .._text import METRIC_NAMES
-from ..coins.public import MAX_SLOTS
+from ..core.checks import InputError, between, privacy_loss, whole
+from ..core.coins.public import MAX_SLOTS
+from ..core.text import METRIC_NAMES
 from ..protocols.shared.entries import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options

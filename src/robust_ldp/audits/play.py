@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, one_of
 from ..attacks.game import ATTACKS, INFORMED, Attack, Game, Outcome
+from ..core.checks import InputError, one_of
 from ..protocols.shared.device import generator
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array

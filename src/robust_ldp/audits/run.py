@@ -5,8 +5,8 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-from .._checks import InputError, between, one_of, privacy_loss, whole
-from .._cluster import connect
+from ..core.checks import InputError, between, one_of, privacy_loss, whole
+from ..core.cluster import connect
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import ADVERSARIES, Threat, TooFewReportsError

@@ -9,8 +9,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .._cluster import Cluster
-from .._threads import thread_map, watch
+from ..core.cluster import Cluster
+from ..core.threads import thread_map, watch
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..tasks.shared.study import Study

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral
 
-from ..coins.public import MAX_SLOTS
+from ..core.coins.public import MAX_SLOTS
 from ..protocols.shared.threat import Threat
 from ..tasks.shared.planning import Planning
 from ..tasks.shared.task import Task

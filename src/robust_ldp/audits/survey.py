@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from .._checks import InputError
 from .._presented import Presented
-from .._text import METRIC_NAMES, ceiling, corrupt_users, figure
-from .._types import Array
+from ..core.arrays import Array
+from ..core.checks import InputError
+from ..core.text import METRIC_NAMES, ceiling, corrupt_users, figure
 from ..protocols.shared.threat import ADVERSARIES
 from ..tasks import task_named
 from ..tasks.shared.population import missing_notice, weights

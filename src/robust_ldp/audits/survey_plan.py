@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from .._presented import Presented
-from .._text import ceiling, corrupt_users
-from ..coins.public import MAX_SLOTS
+from ..core.coins.public import MAX_SLOTS
+from ..core.text import ceiling, corrupt_users
 from ..protocols.shared.entries import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks.shared.planning import Planning

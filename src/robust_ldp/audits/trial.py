@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._threads import thread_map
-from .._types import Array
 from ..attacks.drawn.game import DrawnGame
 from ..attacks.game import ATTACKS, INFORMED, Attack, Game, Outcome
 from ..attacks.question import QuestionGame
 from ..attacks.universal import Disguise
+from ..core.arrays import Array
+from ..core.threads import thread_map
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks import task_of

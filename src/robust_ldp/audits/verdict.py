@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from .._text import METRIC_NAMES, ceiling, corrupt_users, figure, percent
+from ..core.text import METRIC_NAMES, ceiling, corrupt_users, figure, percent
 from ..tasks.shared.task import Task
 from .advice import CASES, listed, named, times, ways_out
 from .choice import Choice

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._checks import InputError
+from ..core.checks import InputError
 from ..tasks import DEFAULT_TASK, implied_task, task_named
 from ..tasks.surveys.task import SurveyTask
 from . import common

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .._checks import InputError
-from ..collect.stores.addresses import is_postgres
+from ..core.checks import InputError
+from ..store.addresses import is_postgres
 from . import common
 
 
@@ -21,7 +21,7 @@ def backup(
     The copy is checked. The secret goes to OUTPUT.secret, and the operator's key, if it is kept
     beside the database, to OUTPUT.key.
     """
-    from ..collect.stores.backup import back_up
+    from ..store.backup import back_up
 
     if is_postgres(db):
         raise InputError(

@@ -12,10 +12,16 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from .._checks import InputError
-from .._files import atomic, check_writable
-from .._text import printable
-from .._typed import parse_corrupt, typed_count, typed_epsilon, typed_number, typed_share
+from ..core.checks import InputError
+from ..core.files import atomic, check_writable
+from ..core.parse_numbers import (
+    parse_corrupt,
+    typed_count,
+    typed_epsilon,
+    typed_number,
+    typed_share,
+)
+from ..core.text import printable
 from ..protocols.shared.entries import Entries
 from ..tasks import TASKS, all_options, task_named, tasks_with
 from ..tasks.shared.options import Function, Job, spell_out

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._checks import InputError, whole
-from ..collect.stores.addresses import is_postgres, shown
+from ..core.checks import InputError, whole
 from ..protocols.shared.domain import MAX_ITEMS
+from ..store.addresses import is_postgres, shown
 from . import common
 
 if TYPE_CHECKING:
-    from ..collect.series import Series
+    from ..estimation.series import Series
 
 
 @common.offers_task_options("estimate")
@@ -51,8 +51,8 @@ def estimate(
     """Estimate from reports, with intervals that allow for forgers."""
     from rich.console import Console
 
-    from ..collect import collection, estimating
-    from ..collect.series import Series
+    from ..estimation import collection, estimating
+    from ..estimation.series import Series
     from ..report import answers, estimates
     from ..report.sheet import print_sheet
 

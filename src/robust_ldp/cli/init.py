@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from .._checks import InputError
+from ..core.checks import InputError
 from ..tasks import DEFAULT_TASK, implied_task, task_named
 from ..tasks.surveys.entries import with_buckets
 from . import common
@@ -41,7 +41,7 @@ def init(
 ) -> None:
     """Write a campaign: the task, ε and a fresh public seed."""
     from ..audits.advice import device_refusals
-    from ..collect.campaign import Campaign
+    from ..device.campaign import Campaign
 
     task = implied_task(task, options)
     if labels and label:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from .._checks import InputError
-from .._signals import unwinding_on_signals
-from ..collect.stores.addresses import is_postgres
+from ..core.checks import InputError
+from ..core.signals import unwinding_on_signals
+from ..store.addresses import is_postgres
 from . import common
 
 
@@ -26,9 +26,9 @@ def move(
         raise InputError(
             "one of FROM and TO must be an SQLite file, and the other a postgresql:// address."
         )
-    from ..collect.campaign import Campaign
-    from ..collect.stores import moving
-    from ..collect.stores.databases import database_at
+    from ..device.campaign import Campaign
+    from ..store import moving
+    from ..store.databases import database_at
 
     new = database_at(target, campaign)
     with unwinding_on_signals():

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._checks import InputError, theirs
+from ..core.checks import InputError, theirs
 
 
 def load(flag: str, target: str) -> Any:

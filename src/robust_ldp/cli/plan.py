@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from .._typed import typed_epsilon
+from ..core.parse_numbers import typed_epsilon
 from ..tasks import DEFAULT_TASK
 from . import common
 

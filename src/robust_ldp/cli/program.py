@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from .._checks import InputError
-from .._signs import SPELL_OUT
-from .._text import printable
-from ..collect.stores.addresses import without_passwords
+from ..core.checks import InputError
+from ..core.signs import SPELL_OUT
+from ..core.text import printable
+from ..store.addresses import without_passwords
 from .audit import audit
 from .backup import backup
 from .common import Command

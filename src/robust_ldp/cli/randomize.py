@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._checks import InputError
+from ..core.checks import InputError
 from ..tasks.surveys.questionnaire import Questionnaire
 from . import common
 from .common import option
@@ -28,9 +28,9 @@ def randomize(
 
     Each run spends ε again, so run it once for each user's value.
     """
-    from ..collect.batch import in_campaign_order, randomize_rows
-    from ..collect.campaign import Campaign
-    from ..collect.report_files import stream_reports
+    from ..device.campaign import Campaign
+    from ..estimation.batch import in_campaign_order, randomize_rows
+    from ..estimation.report_files import stream_reports
     from ..tables.answers import read_answers
     from ..tables.read import read_rows
 

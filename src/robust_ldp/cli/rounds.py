@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._checks import whole
-from ..collect.stores.addresses import is_postgres
+from ..core.checks import whole
+from ..store.addresses import is_postgres
 from . import common
 
 if TYPE_CHECKING:
-    from ..collect.campaign import Campaign
-    from ..collect.stores.sql import Database
+    from ..device.campaign import Campaign
+    from ..store.sql import Database
 
 rounds = typer.Typer(
     help="Open, list, close and purge a campaign's rounds, while its collectors run.",
@@ -39,9 +39,9 @@ def open_round(
 
     If a round already has this --tag, none is opened. So a scheduled job may safely run twice.
     """
-    from ..collect import rounds as operations
-    from ..collect.campaign import Campaign
-    from ..collect.stores.databases import database_at
+    from ..device.campaign import Campaign
+    from ..estimation import rounds as operations
+    from ..store.databases import database_at
 
     loaded, database = Campaign.load(campaign), database_at(db, campaign)
     was_empty = database.is_empty()
@@ -61,10 +61,10 @@ def list_rounds(db: common.Db, json: common.Json = False) -> None:
     """List the rounds of every campaign."""
     from rich.console import Console
 
-    from .._text import printable
-    from ..collect.rounds import listing
-    from ..collect.stores.databases import database_at
+    from ..core.text import printable
+    from ..estimation.rounds import listing
     from ..report.terminal import table
+    from ..store.databases import database_at
 
     found = listing(database_at(db))
     if json:
@@ -88,9 +88,9 @@ def list_rounds(db: common.Db, json: common.Json = False) -> None:
 @rounds.command("close", cls=common.Command)
 def close_round(campaign: common.Campaign, db: common.Db) -> None:
     """Close the open round. It takes no more reports, and its estimate is final."""
-    from ..collect.campaign import Campaign
-    from ..collect.rounds import stop_round
-    from ..collect.stores.databases import database_at
+    from ..device.campaign import Campaign
+    from ..estimation.rounds import stop_round
+    from ..store.databases import database_at
 
     loaded, database = Campaign.load(campaign), database_at(db, campaign)
     stop_round(database, loaded)
@@ -108,9 +108,9 @@ def purge_rounds(
 
     The rounds of a campaign that this one replaced count as its earliest.
     """
-    from ..collect.campaign import Campaign
-    from ..collect.rounds import purge
-    from ..collect.stores.databases import database_at
+    from ..device.campaign import Campaign
+    from ..estimation.rounds import purge
+    from ..store.databases import database_at
 
     purged = purge(
         database_at(db, campaign), Campaign.load(campaign), whole("--keep", keep, 0, 10**9)
@@ -123,7 +123,7 @@ def purge_rounds(
 
 
 def _finish_closing(database: "Database", campaign: "Campaign") -> bool:
-    from ..collect.rounds import finish_closing
+    from ..estimation.rounds import finish_closing
 
     closed = finish_closing(database, campaign)
     for one, reports in closed:

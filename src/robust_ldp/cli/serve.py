@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._checks import InputError, whole
-from .._extras import needs
+from ..core.checks import InputError, whole
+from ..core.extras import needs
 from . import common
 from .common import option
 
 if TYPE_CHECKING:
     import uvicorn
 
-    from ..collect.stores.sql import Database
+    from ..store.sql import Database
 
 # How long requests under way may take to finish once the collector is told to stop.
 _GRACE_SECONDS = 5
@@ -53,11 +53,11 @@ def serve(
     with needs("server", "serve"):
         import uvicorn
 
-        from ..collect import connections
-        from ..collect.service import create_app
-    from ..collect.campaign import Campaign
-    from ..collect.stores.databases import database_at
-    from ..collect.stores.writer import Writer
+        from ..server import connections
+        from ..server.service import create_app
+    from ..device.campaign import Campaign
+    from ..store.databases import database_at
+    from ..store.writer import Writer
 
     loaded = None if campaign is None else Campaign.load(campaign)
     database = database_at(db, campaign)
@@ -94,7 +94,7 @@ def serve(
 
 
 def _operator_key(database: "Database") -> str:
-    from ..collect import keys
+    from ..store import keys
 
     if key := os.environ.get(keys.OPERATOR_KEY_VARIABLE):
         return key

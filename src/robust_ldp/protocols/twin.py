@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from .._checks import InputError
-from .._types import Array, Floats, Ints
-from ..bounds import tails
-from ..coins.private import PrivateCoins
-from ..coins.public import MAX_SLOTS
+from ..core.arrays import Array, Floats, Ints
+from ..core.bounds import tails
+from ..core.checks import InputError
+from ..core.coins.private import PrivateCoins
+from ..core.coins.public import MAX_SLOTS
 from .shared.aggregator import Result, Tally
 from .shared.estimate import certified
 from .shared.linear import Linear, PublicLinear, Reach, ShareEstimator

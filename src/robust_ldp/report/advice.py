@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._text import METRIC_NAMES, printable
 from ..audits.plan import Plan
 from ..audits.result import Audit
+from ..core.text import METRIC_NAMES, printable
 from ..tasks.shared.task import Task
 from . import wording
 from .advice_tables import Grid, audit_summary, plan_summary

@@ -6,9 +6,9 @@ import polars as pl
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from .._text import printable
 from ..audits.plan import Plan
 from ..audits.result import Audit
+from ..core.text import printable
 from ..protocols.shared.threat import ADVERSARIES
 from . import audit_plots, plan_plots, results
 from .advice import advice_on

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._text import ceiling, figure, percent
 from ..audits.plan import Plan
 from ..audits.result import Audit
+from ..core.text import ceiling, figure, percent
 from ..protocols.shared.threat import ADVERSARIES
 from . import wording
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from rich.console import Console
 from rich.text import Text
 
-from .._text import METRIC_NAMES, printable
 from ..audits.plan import Plan
 from ..audits.result import Audit
+from ..core.text import METRIC_NAMES, printable
 from . import wording
 from .advice_tables import Grid, audit_details, audit_summary, plan_details, plan_summary
 from .plan_rounds import print_rounds

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._text import percent
 from ..audits.finding import Finding
 from ..audits.result import Audit
+from ..core.text import percent
 from . import wording
 from .advice_tables import SHORT_CASES
 from .drawing import Drawing, compact, error_axis, short_labels

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from .._types import Floats
+from ..core.arrays import Floats
 from .estimate_wording import Result
 from .plots import BLUE, GREY, INK, RED, in_full
 

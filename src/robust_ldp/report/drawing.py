@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator
 from rich.cells import cell_len, set_cell_size
 
-from .._text import printable
+from ..core.text import printable
 from .plots import canvas, house_style, plain_ticks, space_ticks
 
 WIDE, NARROW = 8.4, 3.7  # inches. The narrow one fills a page on a screen of 390 pixels.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._text import ceiling, corrupt_users, figure, printable
+from ..core.text import ceiling, corrupt_users, figure, printable
 from ..protocols.shared.entries import column
 from ..protocols.shared.summary import Limits
 

@@ -8,8 +8,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._text import printable
-from .._types import Floats
+from ..core.arrays import Floats
+from ..core.text import printable
 from ..protocols.shared.entries import Entries, column
 from ..protocols.shared.summary import Limits
 from . import estimate_wording as wording

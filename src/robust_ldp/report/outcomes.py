@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from .._text import METRIC_NAMES, figure
+from ..core.text import METRIC_NAMES, figure
 from ..protocols.shared.summary import Limits
 from . import estimates
 from .estimate_wording import Result

@@ -6,10 +6,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from .. import _text
 from ..audits.advice import CASES
 from ..audits.plan import Plan
 from ..audits.result import Audit
+from ..core import text as _text
 from ..protocols.shared.summary import Summarised
 from . import audit_plots, estimate_plots, estimate_wording, estimates, plan_plots, privacy, wording
 from .advice import advice_on, by_group

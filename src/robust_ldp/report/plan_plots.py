@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from .._text import METRIC_NAMES
 from ..audits.plan import Plan
 from ..audits.search import HIGHEST_EPSILON
-from ..coins.public import MAX_SLOTS
+from ..core.coins.public import MAX_SLOTS
+from ..core.text import METRIC_NAMES
 from ..tasks.shared.planning import Planning
 from .advice_tables import SHORT_CASES
 from .drawing import Drawing, compact, error_axis

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.text import Text
 
-from .._text import ceiling, printable
 from ..audits.over_rounds import RoundsPlan, Way
+from ..core.text import ceiling, printable
 from ..protocols.shared.threat import ADVERSARIES
 from .advice_tables import Grid
 from .terminal import say, table

@@ -2,7 +2,7 @@
 
 import math
 
-from .._text import ceiling
+from ..core.text import ceiling
 
 
 def epsilon_meaning(epsilon: float) -> str:

@@ -2,7 +2,7 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
-from .._text import exact
+from ..core.text import exact
 from ..protocols.shared.summary import Limits
 from . import estimate_wording as wording
 from .estimate_wording import Result

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from rich.console import Console
 
-from .._text import rounded_down
+from ..core.text import rounded_down
 from ..protocols.shared.entries import column
 from ..protocols.shared.summary import Limits, OverRounds, Summarised
 from ..protocols.surveys.answers import ByQuestion, Unproved

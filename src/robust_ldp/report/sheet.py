@@ -7,7 +7,7 @@ from html import escape
 
 from rich.console import Console
 
-from .._text import printable
+from ..core.text import printable
 from .terminal import say, table
 
 

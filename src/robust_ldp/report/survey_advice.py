@@ -10,11 +10,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from rich.console import Console
 from rich.text import Text
 
-from .._text import METRIC_NAMES, corrupt_users, figure, percent, printable
 from ..audits.advice import CASES, device_refusals
 from ..audits.survey import SurveyAudit
 from ..audits.survey_plan import SurveyPlan, proved
-from ..coins.public import MAX_SLOTS
+from ..core.coins.public import MAX_SLOTS
+from ..core.text import METRIC_NAMES, corrupt_users, figure, percent, printable
 from ..protocols.shared.threat import ADVERSARIES
 from . import wording
 from .advice import Advice

@@ -9,9 +9,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from .._text import printable
 from ..audits.survey import SurveyAudit
 from ..audits.survey_plan import SurveyPlan
+from ..core.text import printable
 from ..protocols.surveys.answers import ByQuestion, Unproved
 from . import answers, results
 from .audit_plots import error_curves

@@ -6,8 +6,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from .._signs import spelt_for
-from .._text import printable
+from ..core.signs import spelt_for
+from ..core.text import printable
 
 
 def _shown(console: Console, text: str) -> str:

@@ -2,10 +2,10 @@
 
 import shlex
 
-from .._text import METRIC_NAMES, corrupt_users, figure, percent
 from ..audits.advice import CASES, device_refusals, listed
 from ..audits.plan import Plan
 from ..audits.result import Audit
+from ..core.text import METRIC_NAMES, corrupt_users, figure, percent
 from ..tasks import task_named
 from ..tasks.shared.task import Words
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 from ..tasks.shared.population import check_numbers, check_users, missing_notice
 from ..tasks.surveys.questionnaire import Part
 from .blocks import BLOCK_CELLS, CALLED_TOTAL, PLACE, recut

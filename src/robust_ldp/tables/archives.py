@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
 
-from .._checks import InputError
+from ..core.checks import InputError
 
 if sys.version_info >= (3, 14):
     from compression import zstd

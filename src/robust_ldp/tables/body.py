@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 from .blocks import PLACE, ROW, WIDTH, cell, trimmed, trimmed_row
 from .header import FOOTER, Row, is_data, is_value
 from .table import Notes, Seen

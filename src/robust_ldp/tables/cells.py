@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 from .blocks import PLACE, STORED, trimmed
 from .numbers import MISSING, NumberStyle
 from .records import NESTED, holds_records

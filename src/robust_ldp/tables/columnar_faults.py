@@ -5,8 +5,8 @@ Polars raises the same errors for damage as for what it has yet to learn, so onl
 
 import re
 
-from .._checks import InputError
-from .._text import printable
+from ..core.checks import InputError
+from ..core.text import printable
 
 ENCRYPTED = "is encrypted. Save it without encryption."
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._checks import InputError
-from .._text import printable, same_name
+from ..core.checks import InputError
+from ..core.text import printable, same_name
 from ..tasks.shared.task import Cells
 from .numbers import decimal_mark
 

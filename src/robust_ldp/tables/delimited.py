@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 from .blocks import ROW, WIDTH
 from .separators import MAX_ROW_CELLS, START_CHARACTERS, find_separator
 

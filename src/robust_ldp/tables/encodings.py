@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from .._checks import InputError
+from ..core.checks import InputError
 from . import western
 
 _MARKS = {

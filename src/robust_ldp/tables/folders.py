@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._checks import InputError
+from ..core.checks import InputError
 from .archives import inner_suffix
 
 # Markers, checksums and metadata. SQLite's side files are never opened, as that drops its locks.

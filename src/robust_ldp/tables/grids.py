@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 from . import body, header, layouts
 from .blocks import (
     BLOCK_CELLS,

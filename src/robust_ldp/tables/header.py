@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from .._text import same_name
+from ..core.text import same_name
 from .numbers import MISSING
 
 HEAD_ROWS = 100

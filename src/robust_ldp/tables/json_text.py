@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .._checks import InputError
-from .._text import same_name
+from ..core.checks import InputError
+from ..core.text import same_name
 
 MAX_RECORD = 8_000_000
 

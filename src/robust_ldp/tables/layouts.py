@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import polars as pl
 
-from .._checks import InputError
-from .._text import same_name
+from ..core.checks import InputError
+from ..core.text import same_name
 from .blocks import PLACE, cell, fullness, trimmed, trimmed_row
 from .body import Heading
 from .header import ONE_ANSWER, Row, fills, is_value, spans

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 
 # How R, pandas, databases and spreadsheets write a missing number or answer, in lower case.
 MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")

@@ -12,8 +12,8 @@ from typing import Any
 
 import polars as pl
 
-from .._checks import InputError
-from .._text import same_name
+from ..core.checks import InputError
+from ..core.text import same_name
 from . import encodings, json_text, records, workbooks
 from .numbers import with_a_point
 from .source import Source, open_line, plain_lines

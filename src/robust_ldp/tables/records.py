@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
-from .._text import printable
+from ..core.checks import InputError
+from ..core.text import printable
 from . import json_text
 from .blocks import CALLED_TOTAL, STORED, numbered
 from .columns import Query

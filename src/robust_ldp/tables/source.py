@@ -12,8 +12,8 @@ from typing import IO, Any, Literal
 
 import polars as pl
 
-from .._checks import InputError
-from .._files import opened
+from ..core.checks import InputError
+from ..core.files import opened
 from . import archives, columnar_faults, encodings, records
 from .folders import expand
 from .numbers import decimal_mark

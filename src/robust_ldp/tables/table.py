@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from .._checks import InputError
+from ..core.checks import InputError
 from .numbers import Notation
 
 

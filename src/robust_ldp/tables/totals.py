@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from .._types import Floats
+from ..core.arrays import Floats
 from .blocks import CALLED_TOTAL, PLACE
 from .table import Notes, Seen
 

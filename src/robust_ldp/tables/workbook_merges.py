@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from .._text import same_name
+from ..core.text import same_name
 from .workbook_sheet import UNKNOWN, Cell, Merge, Sheet, address
 
 _HEAD_ROWS = 100

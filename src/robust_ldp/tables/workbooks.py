@@ -8,8 +8,8 @@ from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
-from .._checks import InputError
-from .._text import printable
+from ..core.checks import InputError
+from ..core.text import printable
 from .workbook_merges import spread_merges
 from .workbook_sheet import (
     MAX_CELLS,

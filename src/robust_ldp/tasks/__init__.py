@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
-from .._checks import InputError, one_of
+from ..core.checks import InputError, one_of
 from ..protocols.shared.protocol import Protocol
 from ..protocols.twin import original
 from .histogram import HistogramTask

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._text import percent, points
 from ..attacks.goals import Norm
 from ..attacks.value_sets import Answers
+from ..core.checks import one_of
+from ..core.text import percent, points
 from ..protocols.binary.rr import BinaryMean
 from ..protocols.histograms.hst import Histogram
 from ..protocols.histograms.unary import NRHST, OUE

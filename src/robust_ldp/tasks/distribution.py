@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._checks import InputError, between, one_of
-from .._text import exact, points, rounded_down
-from .._typed import typed_share
-from .._types import Array, Bools, Floats
 from ..attacks.cdf import METRICS, Ends, Shift
 from ..attacks.goals import Goal, Norm
+from ..core.arrays import Array, Bools, Floats
+from ..core.checks import InputError, between, one_of
+from ..core.parse_numbers import typed_share
+from ..core.text import exact, points, rounded_down
 from ..protocols.distributions.binned import Binned, as_numbers
 from ..protocols.distributions.bounds import TreeBounds
 from ..protocols.distributions.cdf import Cdf

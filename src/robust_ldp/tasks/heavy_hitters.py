@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._checks import InputError, one_of, whole
-from .._text import points, rounded_down
-from .._types import Array
 from ..attacks.game import Outcome
 from ..attacks.goals import Goal, Norm
 from ..attacks.strings import Distort, Hide, Plant
 from ..attacks.value_sets import Strings
+from ..core.arrays import Array
+from ..core.checks import InputError, one_of, whole
+from ..core.text import points, rounded_down
 from ..protocols.shared.domain import canonical
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat

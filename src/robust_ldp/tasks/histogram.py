@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._checks import InputError, one_of
-from .._text import points, rounded_down
-from .._types import Array
 from ..attacks.goals import Goal, LinearGoal, Norm, Promote
 from ..attacks.processed import Processed
 from ..attacks.value_sets import Halves
+from ..core.arrays import Array
+from ..core.checks import InputError, one_of
+from ..core.text import points, rounded_down
 from ..protocols.histograms.frequency import Frequency
 from ..protocols.histograms.grr import GRR, MAX_COLLECTED_ITEMS
 from ..protocols.histograms.hadamard import Hadamard

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._checks import InputError, one_of
-from .._text import exact, figure, rounded_down, same_name
-from .._types import Bools, Floats, Ints
 from ..attacks.units import NormInUnits
 from ..attacks.universal import Disguise
 from ..attacks.value_sets import Poles
+from ..core.arrays import Bools, Floats, Ints
+from ..core.checks import InputError, one_of
+from ..core.text import exact, figure, rounded_down, same_name
 from ..protocols.means.est1 import L1Mean
 from ..protocols.means.est2 import L2Mean
 from ..protocols.means.est_inf import LinfMean

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._text import points
-from .._types import Array
 from ..attacks.game import Outcome
 from ..attacks.goals import Goal
 from ..attacks.uniformity import Alarm
 from ..attacks.value_sets import Halves
+from ..core.arrays import Array
+from ..core.checks import one_of
+from ..core.text import points
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original, with_twins

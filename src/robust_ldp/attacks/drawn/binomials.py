@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints
 from ...protocols.histograms.frequency import Frequency
 from ...protocols.histograms.hst import Histogram
 from ..spread import DRAWS

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints
 
 # The sample has this many buckets in all, and at least this many users.
 _SAMPLED_BUCKETS = 1 << 17

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ...core.arrays import Floats, Ints
 
 # With this variance, a count is at least 7 standard deviations from any impossible value.
 _WIDE = 50

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._types import Array, Ints
+from ...core.arrays import Array, Ints
 from ...protocols.histograms.frequency import Frequency
 from ..universal import Contrast
 

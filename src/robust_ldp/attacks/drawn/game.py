@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...protocols.histograms.frequency import Frequency
 from ...protocols.histograms.hst import Histogram
 from ...protocols.shared.aggregator import Tally

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...protocols.histograms.frequency import signs
 from .binomials import HashedCrowd
 from .buckets import DOWN, NEITHER, UP, score_law

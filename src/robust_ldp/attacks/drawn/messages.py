@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Ints
-from ...coins.private import PrivateCoins
+from ...core.arrays import Array, Ints
+from ...core.coins.private import PrivateCoins
+from ...core.threads import spans
 from ...protocols.histograms.frequency import Frequency
 from ..full_view import BLOCK_USERS
 from ..spread import supporting_messages

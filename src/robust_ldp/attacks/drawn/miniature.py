@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Ints
+from ...core.arrays import Ints
 from ...protocols.shared.threat import Threat
 from ..game import ATTACKS, Game
 from ..goals import Norm

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
 from ...protocols.histograms.frequency import Frequency
 
 # A count's law is kept at no more than this many points.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...protocols.histograms.custom import Baseline
 from ...protocols.shared.aggregator import Tally
 from ...protocols.twin import original

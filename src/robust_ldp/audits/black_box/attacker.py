@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._types import Array, Floats, Ints
 from ...attacks.goals import Goal, LinearGoal
 from ...attacks.processed import Processed
+from ...core.arrays import Array, Floats, Ints
+from ...core.checks import InputError
 from ...protocols.shared import postprocess
 from .box import Calls
 from .forgeries import Tactic, Workshop

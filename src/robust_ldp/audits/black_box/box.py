@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, TheirError, theirs
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
+from ...core.checks import InputError, TheirError, theirs
 from ...tasks.shared.own_code import OwnCode
 
 _UNCHANGING = {int, float, bool, str, bytes, type(None), np.int64, np.float64, np.bool_}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Bools, Floats
+from ...core.arrays import Array, Bools, Floats
 from .readings import Reading, as_numbers, hashable, readings
 
 _MOST_CONDITIONS = 8

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
 from .edge import EdgeSearch
 from .entries import ByPlace, Layout, entries_of, layouts
 from .probe import Probe

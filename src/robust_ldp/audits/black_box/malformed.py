@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import TheirError
+from ...core.checks import TheirError
 from .box import WrongShapeError
 from .entries import entries_of, unwrapped
 from .probe import Probe

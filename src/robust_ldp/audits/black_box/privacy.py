@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array
+from ...core.arrays import Array
+from ...core.threads import spans
 from ..measured_epsilon import MeasuredEpsilon, lower_bound
 from .box import Calls
 from .events import Event, learn

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
+from ...core.checks import InputError
 from .box import Calls
 
 _CROWD = 3000

@@ -15,7 +15,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..._types import Array
+from ...core.arrays import Array
 from .entries import unwrapped
 
 _DEEPEST = 5

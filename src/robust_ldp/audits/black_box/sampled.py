@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
 from .box import Calls
 from .readings import hashable
 

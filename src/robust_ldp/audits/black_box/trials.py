@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._text import figure
-from ..._types import Floats
 from ...attacks.goals import LinearGoal
+from ...core.arrays import Floats
+from ...core.text import figure
 from ...protocols.shared.threat import ADVERSARIES
 from ...tasks.shared.study import Sample, Study, VectorStudy
 from ..finding import Finding, measured

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, leak_chance
-from ..._types import Array, Floats, Ints
-from ...bounds import tails
-from ...coins.private import Chance, PrivateCoins
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import tails
+from ...core.checks import InputError, leak_chance
+from ...core.coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
 from ..shared.domain import flat_values
 from ..shared.linear import Estimator, Reach

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, finite, one_of, whole
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
+from ...core.checks import InputError, finite, one_of, whole
 from ..shared.aggregator import Tally
 from ..shared.domain import flat_values
 from ..shared.protocol import Protocol

@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._types import Floats
-from ...bounds import tails
+from ...core.arrays import Floats
+from ...core.bounds import tails
 from ..histograms.hst import Histogram
 from ..shared.groups import RATES, Groups
 from ..shared.threat import Threat

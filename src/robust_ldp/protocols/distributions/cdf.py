@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._checks import between
-from ..._types import Floats
+from ...core.arrays import Floats
+from ...core.checks import between
 from ..shared.entries import json_number
 from ..shared.estimate import Estimate
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, one_of, whole
-from ..._types import Array, Floats, Ints
-from ...coins import planes
-from ...coins.private import PrivateCoins
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Floats, Ints
+from ...core.checks import InputError, one_of, whole
+from ...core.coins import planes
+from ...core.coins.private import PrivateCoins
+from ...core.coins.public import PublicCoins, Purpose
 from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
 from ..shared.estimate import certified

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
-from ...coins.private import Chance, PrivateCoins
+from ...core.arrays import Array, Floats, Ints
+from ...core.coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
 from ..shared.estimate import certified
 from ..shared.evidence import Evidence

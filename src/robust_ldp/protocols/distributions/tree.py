@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._threads import spans
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import PrivateCoins
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.checks import InputError
+from ...core.coins.private import PrivateCoins
+from ...core.threads import spans
 from ..shared.aggregator import Tally
 from ..shared.linear import Reach
 from ..shared.reports import MessageFormat

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._checks import InputError, finite, one_of, theirs, whole
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import PrivateCoins
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.checks import InputError, finite, one_of, theirs, whole
+from ...core.coins.private import PrivateCoins
 from ..shared.reports import MessageFormat
 from .implied_epsilon import allows, implied_epsilon
 

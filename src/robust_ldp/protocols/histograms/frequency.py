@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
-from ...bounds import tails
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import tails
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
 from ..shared.estimate import Estimate

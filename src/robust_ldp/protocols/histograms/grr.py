@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import Chance, PrivateCoins
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
 from ..shared.threat import Threat
 from .custom import Baseline

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import Chance, PrivateCoins
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
 from .custom import Baseline
 

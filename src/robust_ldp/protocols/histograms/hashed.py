@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import InputError, whole
-from ..._types import Array, Bools
-from ...bounds import tails
-from ...coins import bits
-from ...coins.private import Chance, PrivateCoins
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Bools
+from ...core.bounds import tails
+from ...core.checks import InputError, whole
+from ...core.coins import bits
+from ...core.coins.private import Chance, PrivateCoins
+from ...core.coins.public import PublicCoins, Purpose
 from ..shared.linear import ShareEstimator
 from ..shared.possible import NORMS
 from ..shared.threat import Threat

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, whole
-from ..._types import Array, Floats, Ints
-from ...bounds.forgers import HashedForgers
-from ...coins import planes
-from ...coins.private import Chance, PrivateCoins
-from ...coins.public import public_buckets
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds.forgers import HashedForgers
+from ...core.checks import InputError, whole
+from ...core.coins import planes
+from ...core.coins.private import Chance, PrivateCoins
+from ...core.coins.public import public_buckets
 from ..shared.aggregator import Accepted, Tally
 from ..shared.estimate import Estimate
 from ..shared.linear import Reach

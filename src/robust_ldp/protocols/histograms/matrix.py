@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, leak_chance
-from ..._types import Array, Floats, Ints
-from ...bounds import tails
-from ...bounds.reduction import least_epsilon
-from ...coins.private import PrivateCoins
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import tails
+from ...core.bounds.reduction import least_epsilon
+from ...core.checks import InputError, leak_chance
+from ...core.coins.private import PrivateCoins
 from ..shared.aggregator import Tally
 from ..shared.domain import item_numbers
 from ..shared.linear import Reach, ShareEstimator

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import PrivateCoins
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.coins.private import PrivateCoins
+from ...core.threads import spans
 from .declared import Declared
 
 _LISTED_CELLS = 1 << 24

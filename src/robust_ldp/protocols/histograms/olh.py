@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._threads import end_if_interrupted, spans, thread_map
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import Chance, PrivateCoins
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.coins.private import Chance, PrivateCoins
+from ...core.coins.public import PublicCoins, Purpose
+from ...core.threads import end_if_interrupted, spans, thread_map
 from ..shared.aggregator import Tally
 from .custom import Baseline
 from .frequency import signs

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, finite, privacy_loss, whole
-from ..._threads import spans
-from ..._types import Array, Floats, Ints
-from ...bounds import tails
-from ...coins.private import Chance, PrivateCoins, odds_limit
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import tails
+from ...core.checks import InputError, finite, privacy_loss, whole
+from ...core.coins.private import Chance, PrivateCoins, odds_limit
+from ...core.threads import spans
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
 from ..shared.estimate import Estimate

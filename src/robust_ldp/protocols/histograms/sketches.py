@@ -13,12 +13,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._checks import whole
-from ..._threads import end_if_interrupted, spans
-from ..._types import Array, Bools, Floats, Ints
-from ...bounds import tails
-from ...coins.private import Chance, PrivateCoins
-from ...coins.public import public_seed
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.bounds import tails
+from ...core.checks import whole
+from ...core.coins.private import Chance, PrivateCoins
+from ...core.coins.public import public_seed
+from ...core.threads import end_if_interrupted, spans
 from ..shared.threat import Threat
 from . import hashed
 from .custom import Baseline

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Bools, Bytes, Floats, Ints
-from ...coins import bits
-from ...coins.private import Chance, PrivateCoins
+from ...core.arrays import Array, Bools, Bytes, Floats, Ints
+from ...core.coins import bits
+from ...core.coins.private import Chance, PrivateCoins
+from ...core.threads import spans
 from .unary import BitVector
 
 

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Bools, Bytes, Floats, Ints
-from ...coins import bits
-from ...coins.private import HALF, Chance, PrivateCoins
+from ...core.arrays import Array, Bools, Bytes, Floats, Ints
+from ...core.coins import bits
+from ...core.coins.private import HALF, Chance, PrivateCoins
+from ...core.threads import spans
 from ..shared.aggregator import Tally
 from .custom import Baseline
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Floats, Ints
-from ...coins import planes
-from ...coins.private import PrivateCoins
+from ...core.arrays import Array, Floats, Ints
+from ...core.coins import planes
+from ...core.coins.private import PrivateCoins
+from ...core.threads import spans
 from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
 from ..shared.threat import Threat

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Floats, Ints
-from ...bounds import gains, tails
-from ...bounds.picks import picked_surprise
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import gains, tails
+from ...core.bounds.picks import picked_surprise
+from ...core.coins.public import PublicCoins, Purpose
+from ...core.threads import spans
 from ..shared.aggregator import Tally
 from ..shared.threat import Threat
 from .mean import Mean, lengths

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints
 from ..shared.estimate import Estimate
 from ..shared.groups import Groups
 from ..shared.one_bit import Grouped

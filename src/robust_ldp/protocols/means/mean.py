@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, whole
-from ..._types import Array, Floats
-from ...bounds import tails
+from ...core.arrays import Array, Floats
+from ...core.bounds import tails
+from ...core.checks import InputError, whole
 from ..shared.estimate import Estimate
 from ..shared.linear import Estimator
 from ..shared.one_bit import OneBit

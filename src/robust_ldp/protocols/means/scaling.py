@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, between, finite, one_of
-from ..._types import Bools, Floats
+from ...core.arrays import Bools, Floats
+from ...core.checks import InputError, between, finite, one_of
 from ..shared.possible import NORMS, Ball
 from ..shared.threat import Bound
 from .mean import lengths

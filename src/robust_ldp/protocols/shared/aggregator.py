@@ -7,10 +7,10 @@ from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._threads import increasing
-from ..._types import Array, Bools, Ints
-from ...coins.public import MAX_SLOTS
+from ...core.arrays import Array, Bools, Ints
+from ...core.checks import InputError
+from ...core.coins.public import MAX_SLOTS
+from ...core.threads import increasing
 from .estimate import Certified
 from .parameters import Parameters
 from .reports import Reports, first_reports, repeats_differ, whole_numbers

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, whole
-from ..._types import Array, Ints
-from ...coins.private import PrivateCoins
-from ...coins.public import MAX_SLOTS
+from ...core.arrays import Array, Ints
+from ...core.checks import InputError, whole
+from ...core.coins.private import PrivateCoins
+from ...core.coins.public import MAX_SLOTS
 from .parameters import Parameters
 from .reports import Reports, as_array, first_reports, whole_numbers
 

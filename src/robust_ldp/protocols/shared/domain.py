@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, whole
-from ..._types import Array, Ints
+from ...core.arrays import Array, Ints
+from ...core.checks import InputError, whole
 from .aggregator import Result
 from .protocol import Protocol
 from .reports import as_array, whole_numbers

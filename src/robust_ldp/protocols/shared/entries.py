@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
+from ...core.arrays import Floats
 
 _BLOCK = 2**14
 

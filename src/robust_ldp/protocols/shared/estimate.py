@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
-from ..._checks import InputError, one_of
-from ..._types import Floats
+from ...core.arrays import Floats
+from ...core.checks import InputError, one_of
 from . import postprocess
 from .entries import entries, listed
 from .evidence import Evidence

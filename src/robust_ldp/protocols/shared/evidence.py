@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..._types import Floats
+from ...core.arrays import Floats
 from .possible import Possible
 from .threat import Threat
 

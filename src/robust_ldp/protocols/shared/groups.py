@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
-from ...bounds import tails
-from ...bounds.picks import picked_surprise
+from ...core.arrays import Floats
+from ...core.bounds import tails
+from ...core.bounds.picks import picked_surprise
 from .threat import Threat
 
 # The rates at which a moment generating function is given, for gains of about 1.

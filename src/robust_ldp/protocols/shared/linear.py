@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._threads import spans
-from ..._types import Array, Floats, Ints
+from ...core.arrays import Array, Floats, Ints
+from ...core.threads import spans
 from .aggregator import Result, Tally
 from .domain import OnDomain
 from .estimate import Estimate, certified

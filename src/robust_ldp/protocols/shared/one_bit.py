@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
-from ...coins.private import Chance, PrivateCoins
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Floats, Ints
+from ...core.coins.private import Chance, PrivateCoins
+from ...core.coins.public import PublicCoins, Purpose
 from .aggregator import Result, Tally
 from .linear import PublicLinear, Reach
 from .reports import MessageFormat

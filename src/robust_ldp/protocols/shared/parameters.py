@@ -6,7 +6,7 @@ from dataclasses import fields
 from functools import cached_property
 from typing import Any, ClassVar, cast
 
-from ..._checks import privacy_loss
+from ...core.checks import privacy_loss
 from .reports import MessageFormat
 
 

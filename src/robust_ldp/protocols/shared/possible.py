@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats
+from ...core.arrays import Floats
 from . import postprocess
 
 NORMS = {"l1": 1.0, "l2": 2.0, "linf": math.inf}

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._types import Floats
-from ...bounds.tails import outward
+from ...core.arrays import Floats
+from ...core.bounds.tails import outward
 from .threat import Bound
 
 METHODS = ("none", "clip", "simplex")

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._checks import whole
-from ..._types import Array, Floats, Ints
-from ...coins.private import PrivateCoins
-from ...coins.public import MAX_SLOTS, public_seed
+from ...core.arrays import Array, Floats, Ints
+from ...core.checks import whole
+from ...core.coins.private import PrivateCoins
+from ...core.coins.public import MAX_SLOTS, public_seed
 from .aggregator import Aggregator, Result
 from .device import Device
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._threads import increasing
-from ..._types import Array, Bools, Ints
+from ...core.arrays import Array, Bools, Ints
+from ...core.checks import InputError
+from ...core.threads import increasing
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._presented import Presented
-from ..._types import Floats
+from ...core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
-from ...bounds import tails
+from ...core.arrays import Floats
+from ...core.bounds import tails
 from .aggregator import Tally
 
 

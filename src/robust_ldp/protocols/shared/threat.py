@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral, Real
 
-from ..._checks import InputError, between, one_of, whole
-from ...coins.public import MAX_SLOTS
+from ...core.checks import InputError, between, one_of, whole
+from ...core.coins.public import MAX_SLOTS
 
 ADVERSARIES = ("oblivious", "adaptive")
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
-from ...bounds import tails
+from ...core.arrays import Floats
+from ...core.bounds import tails
 from ..histograms.hst import Histogram
 from ..shared.groups import Groups
 from ..shared.threat import Threat

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._checks import InputError, one_of, whole
-from ..._types import Array, Bytes, Floats, Ints
-from ...coins.private import PrivateCoins
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Bytes, Floats, Ints
+from ...core.checks import InputError, one_of, whole
+from ...core.coins.private import PrivateCoins
+from ...core.coins.public import PublicCoins, Purpose
 from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
 from ..shared.estimate import Estimate, certified

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._types import Array, Bytes
+from ...core.arrays import Array, Bytes
+from ...core.checks import InputError
 from ..shared.domain import canonical, flat_values
 
 PAD = b"\xff"

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._types import Array, Bytes, Floats, Ints
+from ...core.arrays import Array, Bytes, Floats, Ints
 from . import padded
 
 # (level, items) -> their estimated shares

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats
-from ...bounds import tails
+from ...core.arrays import Floats
+from ...core.bounds import tails
 from ..shared.groups import Groups
 from ..shared.possible import NORMS
 from ..shared.protocol import Protocol

@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._threads import spans
-from ..._types import Array, Bools, Floats, Ints
-from ...coins.private import PrivateCoins
-from ...coins.public import MAX_SLOTS, PublicCoins, Purpose
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.checks import InputError
+from ...core.coins.private import PrivateCoins
+from ...core.coins.public import MAX_SLOTS, PublicCoins, Purpose
+from ...core.threads import spans
 from ..shared.aggregator import Accepted, Tally
 from ..shared.protocol import Protocol, PublicCoinProtocol
 from ..shared.reports import MessageFormat, Reports, whole_numbers

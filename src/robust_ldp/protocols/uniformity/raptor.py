@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, one_of, whole
-from ..._types import Array, Floats, Ints
-from ...bounds import tails
-from ...coins.public import PublicCoins, Purpose
+from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import tails
+from ...core.checks import InputError, one_of, whole
+from ...core.coins.public import PublicCoins, Purpose
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
 from ..shared.estimate import Certified, certified

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
-from ..._checks import InputError
-from ..._typed import typed_number
+from ...core.checks import InputError
+from ...core.parse_numbers import typed_number
 
 Job = Literal["audit", "plan", "campaign", "estimate"]
 Function = TypeVar("Function", bound=Callable[..., Any])

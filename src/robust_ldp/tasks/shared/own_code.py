@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ...core.arrays import Array, Floats
 from ...protocols.means.scaling import Scaling
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
-from ..._checks import InputError
-from ...bounds import lower
+from ...core.bounds import lower
+from ...core.checks import InputError
 from ...protocols.histograms.frequency import Frequency
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.threat import Threat

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._types import Array, Ints
+from ...core.arrays import Array, Ints
+from ...core.checks import InputError
 from ...protocols.histograms.hst import Histogram
 from ...protocols.shared.domain import canonical, flat_values
 from ...protocols.shared.protocol import Protocol

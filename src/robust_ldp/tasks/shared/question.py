@@ -9,8 +9,8 @@ from typing import Any, Generic
 
 import numpy as np
 
-from ..._checks import InputError, whole
-from ..._types import Bools
+from ...core.arrays import Bools
+from ...core.checks import InputError, whole
 from ...protocols.shared.aggregator import Result
 from ...protocols.shared.domain import canonical
 from ...protocols.shared.entries import entries

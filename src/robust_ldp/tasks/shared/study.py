@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Floats, Ints
 from ...attacks.game import Outcome
 from ...attacks.goals import Goal
 from ...attacks.universal import Disguise
+from ...core.arrays import Array, Floats, Ints
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.threat import Threat
 from ...protocols.surveys.draw import Draw

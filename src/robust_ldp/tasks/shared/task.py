@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any, ClassVar, Literal, get_args, get_type_hints
 
-from ..._checks import one_of
-from ..._types import Array
 from ...attacks.goals import Goal, Norm
 from ...attacks.value_sets import ValueSets
+from ...core.arrays import Array
+from ...core.checks import one_of
 from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
 from .options import Job, Option

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._text import same_name
-from ..._types import Array, Bools
+from ...core.arrays import Array, Bools
+from ...core.checks import InputError
+from ...core.text import same_name
 from ...protocols.shared.domain import canonical
 from ...protocols.shared.reports import as_array
 

@@ -9,9 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..._checks import InputError, between, finite, one_of
-from ..._files import opened
-from ..._typed import typed_count
+from ...core.checks import InputError, between, finite, one_of
+from ...core.files import opened
+from ...core.parse_numbers import typed_count
 from ...protocols.shared.domain import canonical
 from ..shared.question import Question, is_text
 from ..shared.task import Task

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Ints
+from ...core.arrays import Array, Ints
 from ...protocols.histograms.hst import Histogram
 from ...protocols.means.mean import finite_rows
 from ...protocols.shared.protocol import Protocol

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError
-from ..._types import Array, Bools
+from ...core.arrays import Array, Bools
+from ...core.checks import InputError
 from ...protocols.shared.domain import canonical
 from ...protocols.surveys.answers import Answers, NoClaim, without_figures
 from ...protocols.surveys.survey import Survey, question_seed

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, NoReturn
 
-from ..._checks import InputError, one_of
-from ..._types import Array
 from ...attacks.value_sets import ValueSets
+from ...core.arrays import Array
+from ...core.checks import InputError, one_of
 from ...protocols.shared.postprocess import METHODS
 from ...protocols.shared.protocol import Protocol
 from ...protocols.surveys.survey import Survey

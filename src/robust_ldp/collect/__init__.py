@@ -1,1 +1,0 @@
-"""Real collections: campaign files, report files, the collector and its clients."""

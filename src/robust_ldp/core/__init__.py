@@ -1,0 +1,1 @@
+"""What every layer needs: errors, files, threads, typed numbers, coins and inequalities."""

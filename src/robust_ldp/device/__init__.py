@@ -1,0 +1,1 @@
+"""What a device needs: campaigns, the client and its ledger."""

@@ -1,0 +1,279 @@
+"""A device's side of a collection, with a privacy budget that the collector cannot reset."""
+
+import math
+import secrets
+from contextlib import suppress
+from datetime import timedelta
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import InputError, between, finite, whole
+from ..core.coins.private import PrivateCoins
+from ..store.keys import TICKET
+from .campaign import Campaign, read_campaign
+from .ledger import Ledger
+from .outbox import Outbox, WaitingReport
+from .refusals import OutOfReach, Refusal, Rejection, refusing
+from .transport import Reply, Transport
+
+_NO_ROUTE = (404, 405)
+_PERIODS = 60, 10**9  # the shortest and the longest, in seconds
+
+
+class Client:
+    """Reports to the collector at `url`. Run on the device.
+
+    `ledger` is a file that keeps each message and what it cost. A campaign is refused if it would
+    take this collector's total ε past `cap`, or its total δ past `delta_cap`. A new seed or ticket
+    counts as a new campaign, so it buys the collector nothing.
+
+    With a `period`, in seconds or as a timedelta, `cap` is for each period by the device's own
+    clock. The total ε then has no bound: tell the user so. `delta_cap` never renews.
+
+    With `keep_offline`, a report that cannot be sent waits in the ledger's file, as its ticket and
+    its randomized message. Its ε is then spent although the collector could not be asked about the
+    ticket, and is never refunded.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        ledger: str | PathLike[str],
+        *,
+        cap: float = 4.0,
+        delta_cap: float = 0.0,
+        keep_offline: bool = False,
+        period: int | timedelta | None = None,
+    ) -> None:
+        cap, delta_cap = between("cap", cap, 0), finite("delta_cap", delta_cap)
+        if not isinstance(keep_offline, bool):
+            raise InputError(f"keep_offline must be True or False; got {keep_offline!r}.")
+        if isinstance(period, timedelta):
+            period = math.ceil(period.total_seconds())
+        if period is not None:
+            period = whole("period, in seconds,", period, *_PERIODS)
+        self._keep_offline = keep_offline
+        self._transport = Transport(url)
+        self._ledger = Ledger(Path(ledger), self._transport.origin, cap, delta_cap, period)
+        self._outbox = Outbox(self._ledger, self._transport.address)
+
+    @property
+    def spent(self) -> float:
+        """The total ε of all messages made for this collector, in all periods."""
+        return self._ledger.spent()
+
+    def campaign(self) -> Campaign:
+        """The campaign that the collector offers now. Show its cost, then pass it to `report`."""
+        reply = self._transport.request("/campaign", None, _is_campaign)
+        with refusing("bad_campaign"):
+            campaign = read_campaign(reply.body, "the collector's campaign")
+        if self._keep_offline:
+            self._outbox.remember(campaign)
+        return campaign
+
+    def takes_part(self, campaign: Campaign) -> bool:
+        """Whether this device reports in the campaign's round. Ask before the account is enrolled.
+
+        It is False only if the campaign asks each device for some of its rounds, and this device
+        did not draw this one. The draw is kept in the ledger, and spends nothing.
+        """
+        _check_is_campaign(campaign)
+        sample = campaign.sample
+        return sample is None or sample.round in self._ledger.rounds_drawn(sample, campaign.epsilon)
+
+    def report(self, ticket: str, value: Any, *, campaign: Campaign | None = None) -> bool:
+        """Send this user's one report, and return True when the collector has stored it.
+
+        `campaign` is the one that the user agreed to. If the collector now offers another, slots
+        aside, nothing is sent or spent. Without it, any campaign within the caps is taken.
+
+        The message is made once and kept before it is sent. A later call resends it, whatever
+        `value` then is, and spends nothing. For a value that is missing, too long or outside the
+        domain it sends a uniformly random message, as silence would give that away.
+
+        For a survey, `value` maps the questions' names to values. Only that of this user's own
+        question is read.
+
+        Nothing is spent on a ticket that the collector says it would refuse. In a round that this
+        device did not draw, nothing is sent or spent, and it returns False: see `takes_part`.
+
+        Raises `InputError` for a refused campaign or ticket, and `ConnectionError` if the collector
+        stays out of reach. Each has a `code`: see docs/devices.md. Calling again is always safe.
+
+        With `keep_offline` it returns False instead of raising `ConnectionError`, and the report
+        waits. That needs a campaign: `campaign`, or else the last one that was fetched. Any call
+        that reaches the collector also sends the reports that wait.
+        """
+        if not isinstance(ticket, str) or not TICKET.fullmatch(ticket):
+            raise Refusal(
+                "that is not a ticket. Use the one that the collector's /enroll gave.", "bad_ticket"
+            )
+        if campaign is not None:
+            _check_is_campaign(campaign)
+        offered = None
+        try:
+            offered = self.campaign()
+            stored = self._report_now(offered, campaign, ticket, value)
+        except OutOfReach as error:
+            if not self._keep_offline:
+                with suppress(InputError):
+                    if (known := offered or campaign) and self._holds(known, ticket):
+                        error.code = "unconfirmed"
+                raise
+            known = offered or campaign or self._outbox.last_campaign()
+            if known is None:
+                raise OutOfReach(
+                    f"{error} The report was not kept, as no campaign is known yet."
+                ) from None
+            if self.takes_part(known):
+                self._message(known, _user(ticket, known), value, ticket)
+            return False
+        except InputError:
+            if offered is not None:
+                self._send_others(offered)
+            raise
+        self._send_others(offered)
+        return stored
+
+    def send_waiting(self) -> dict[str, str]:
+        """Send the reports that wait, and return when none is left. It spends nothing.
+
+        Gives each ticket's outcome: "stored", or why its report was dropped, which is
+        "campaign_ended", "already_reported" or "refused". A dropped report's ε stays spent.
+
+        Raises `ConnectionError` if the collector stays out of reach, and `InputError` for a refusal
+        that is not about one report. The rest then go on waiting. If none waits, it sends nothing.
+        """
+        reports = self._outbox.waiting()
+        return self._send_all(reports, self.campaign()) if reports else {}
+
+    def _report_now(
+        self, offered: Campaign, agreed: Campaign | None, ticket: str, value: Any
+    ) -> bool:
+        if agreed is not None and offered.id != agreed.id:
+            raise Refusal(
+                "refused: the collector now offers another campaign than the one agreed to, with "
+                f"ε = {offered.epsilon:g}. Nothing was spent. Ask the user again.",
+                "campaign_changed",
+            )
+        if not self.takes_part(offered):
+            return False
+        user = _user(ticket, offered)
+        if not self._ledger.holds(offered, user):
+            reported = self._has_report(ticket)
+            # Look again, as that report may have come from another process with this ledger.
+            if reported and not self._ledger.holds(offered, user):
+                raise Refusal(
+                    "refused: this ticket already has a report, which is not in this ledger. "
+                    "Nothing was spent, and nothing more needs to be sent.",
+                    "already_reported",
+                )
+        message = self._message(offered, user, value, ticket if self._keep_offline else None)
+        try:
+            self._send(ticket, message)
+        except Rejection:
+            self._settle(offered, ticket)
+            raise
+        self._settle(offered, ticket)
+        return True
+
+    def _holds(self, campaign: Campaign, ticket: str) -> bool:
+        return self._ledger.holds(campaign, _user(ticket, campaign))
+
+    def _settle(self, campaign: Campaign, ticket: str) -> None:
+        # If this fails the report goes on waiting, and is then found to be settled.
+        with suppress(InputError):
+            self._outbox.remove(campaign.id, ticket)
+
+    def _send_others(self, offered: Campaign) -> None:
+        # Their trouble is not this report's. They go on waiting, and `send_waiting` names it.
+        with suppress(ConnectionError, InputError):
+            self._send_all(self._outbox.waiting(), offered)
+
+    def _send_all(self, reports: list[WaitingReport], offered: Campaign) -> dict[str, str]:
+        outcomes: dict[str, str] = {}
+        for report in reports:
+            if report.campaign_id == offered.id:
+                outcomes[report.ticket] = self._send_one(report)
+            else:
+                outcomes.setdefault(report.ticket, "campaign_ended")
+            self._outbox.remove(report.campaign_id, report.ticket)
+        return outcomes
+
+    def _send_one(self, report: WaitingReport) -> str:
+        try:
+            # If the user has reported from another device, a second message would tell more.
+            if self._has_report(report.ticket):
+                return "already_reported"
+            self._send(report.ticket, report.message)
+        except Rejection:
+            return "refused"
+        return "stored"
+
+    def _send(self, ticket: str, message: int) -> None:
+        self._transport.request("/reports", {"ticket": ticket, "message": message}, _is_stored)
+
+    def _has_report(self, ticket: str) -> bool:
+        """Ask the collector about a ticket. Raises `InputError` if it does not know it."""
+        reply = self._transport.request("/check", {"ticket": ticket}, _is_checked)
+        if reply.status in _NO_ROUTE:
+            # An older collector judges the ticket before the message, and stores no invalid one.
+            self._transport.request("/reports", {"ticket": ticket, "message": -1}, _is_invalid)
+            return False
+        return reply.outcome == "reported"
+
+    def _message(self, campaign: Campaign, user: int, value: Any, ticket: str | None = None) -> int:
+        """The user's one message. With a ticket, it waits in the outbox until it is settled."""
+        make = partial(device_message, campaign, user, value)
+        if ticket is None:
+            return self._ledger.keep(campaign, user, make)
+        return self._outbox.add(campaign, user, ticket, make)
+
+
+def _check_is_campaign(campaign: object) -> None:
+    if not isinstance(campaign, Campaign):
+        raise InputError(
+            "campaign must be a Campaign, as Client.campaign and Campaign.load give; got a "
+            f"{type(campaign).__name__}."
+        )
+
+
+def _user(ticket: str, campaign: Campaign) -> int:
+    user = int(ticket.partition(".")[0])
+    if user >= campaign.slots:
+        raise Refusal("the ticket is beyond the campaign's slots. Enroll again.", "bad_ticket")
+    return user
+
+
+def _is_campaign(reply: Reply) -> bool:
+    return reply.ok and "format" in reply.fields
+
+
+def _is_checked(reply: Reply) -> bool:
+    return reply.status in _NO_ROUTE or (reply.ok and reply.outcome in ("open", "reported"))
+
+
+def _is_invalid(reply: Reply) -> bool:
+    return reply.outcome == "invalid_message"
+
+
+def _is_stored(reply: Reply) -> bool:
+    return reply.ok and reply.outcome in ("accepted", "repeat")
+
+
+def device_message(campaign: Campaign, user: int, value: Any) -> int:
+    """The randomized message, or a uniform one, which is as private, if the value does not fit.
+
+    Both are always made: a collector can choose a campaign that is slow, and time the device.
+    """
+    question, value = campaign.question.put_to(user, value)
+    protocol = question.protocol
+    usable, fits = question.read(value)
+    data = protocol.encode(question.fit([usable])[0])
+    message = int(protocol.make_messages(data, np.array([user]), PrivateCoins())[0])
+    noise = secrets.randbelow(protocol.noise_options)
+    return message if fits else noise

@@ -1,0 +1,196 @@
+"""A device's requests: retries, redirects, and telling the collector's replies from others."""
+
+import json
+import random
+import re
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC
+from email.message import Message
+from email.utils import parsedate_to_datetime
+from functools import cached_property
+from http.client import HTTPException
+from typing import Any, ClassVar
+from urllib.parse import urljoin, urlsplit
+
+from ..core.checks import InputError
+from .campaign import MAX_CAMPAIGN_BYTES
+from .refusals import OutOfReach, Refusal, Rejection
+
+_WAITS = (0.5, 2.0, 8.0)
+_LONGEST_RETRY_AFTER = 60
+_TIMEOUT = 30
+_MAX_REDIRECTS = 10
+# The collector's own verdicts, by status and outcome.
+_VERDICTS = {
+    # An honest device gets this too, so the message blames nobody.
+    (401, "forged_ticket"): (
+        "unknown_ticket",
+        "the collector does not know this ticket. It may be of an earlier round or campaign, or "
+        "from before a restore. Enroll again.",
+    ),
+    (410, "closed"): ("round_closed", "the round is closed, and takes no more reports."),
+    (410, "deleted"): (
+        "account_deleted",
+        "this account's data was deleted, so it cannot report in this round.",
+    ),
+}
+_OTHER_CODES = {
+    (404, "/campaign"): "no_campaign",
+    (410, "/campaign"): "round_closed",
+    (409, "/reports"): "already_reported",
+}
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Message
+    body: bytes
+
+    @cached_property
+    def fields(self) -> dict[str, Any]:
+        """The body's JSON object. It is empty for a web page, or for a body that was cut off."""
+        try:
+            fields = json.loads(self.body)
+        except (ValueError, RecursionError):
+            return {}
+        return fields if isinstance(fields, dict) else {}
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def outcome(self) -> object:
+        return self.fields.get("outcome")
+
+    @property
+    def refusal(self) -> object:
+        """The collector's reason, if it refuses for good. A portal's error page gives none."""
+        if 400 <= self.status < 500 and self.status not in (408, 429):
+            return self.outcome or self.fields.get("detail")
+        return None
+
+    @property
+    def retry_after(self) -> float:
+        """The seconds for which the server asks to be left alone."""
+        asked = self.headers.get("Retry-After", "").strip()
+        if re.fullmatch("[0-9]+", asked):
+            return float(asked)
+        if (until := _moment(asked)) is None:
+            return 0.0
+        # The device's own clock may be far off.
+        return until - (_moment(self.headers.get("Date", "")) or time.time())
+
+
+class Transport:
+    """Speaks to the collector at `url`."""
+
+    def __init__(self, url: str) -> None:
+        try:
+            parts = urlsplit(url)
+            port = parts.port or {"http": 80, "https": 443}[parts.scheme]
+        except (KeyError, ValueError):
+            port = None
+        if not port or parts.scheme not in ("http", "https") or not parts.hostname:
+            raise InputError(f"url must be like https://collector.example; got {url!r}.")
+        self.url = url.rstrip("/")
+        self.origin = f"{parts.scheme}://{parts.hostname}:{port}"
+        self.address = self.origin + parts.path.rstrip("/")
+
+    def request(
+        self, route: str, body: dict[str, Any] | None, expected: Callable[[Reply], bool]
+    ) -> Reply:
+        """POST `body`, or GET without one, until a reply is `expected`.
+
+        Raises `InputError` if the collector refuses, and `ConnectionError` after the last try.
+        """
+        data = None if body is None else json.dumps(body).encode()
+        for wait in (*_WAITS, None):
+            try:
+                reply = _follow(self.url + route, data)
+            except (OSError, HTTPException, ValueError) as error:
+                problem, asked = str(error), 0.0
+            else:
+                if expected(reply):
+                    return reply
+                if reply.refusal:
+                    raise _refusal(route, reply)
+                problem, asked = _problem(route, reply), reply.retry_after
+            if asked > _LONGEST_RETRY_AFTER:
+                raise OutOfReach(
+                    f"{self.url} asks for a wait of {asked:,.0f} s. Try again after that."
+                )
+            if wait is not None:
+                # Devices that failed together must not all come back together.
+                time.sleep(max(wait, asked) * random.SystemRandom().uniform(1, 1.5))
+        raise OutOfReach(f"cannot reach {self.url}: {problem}. Try again later.")
+
+
+def _refusal(route: str, reply: Reply) -> Refusal:
+    code, said = _VERDICTS.get((reply.status, str(reply.outcome))) or (
+        _OTHER_CODES.get((reply.status, route), "collector_refused"),
+        f"the collector refused {route}: {reply.status} {reply.refusal!r:.200}.",
+    )
+    return Rejection(said, code) if reply.outcome else Refusal(said, code)
+
+
+def _problem(route: str, reply: Reply) -> str:
+    if reply.status in (408, 429) or (reply.status >= 500 and reply.status != 511):
+        return f"{route} gave the status {reply.status}"
+    return (
+        f"the collector did not confirm {route}. The reply, with the status {reply.status}, was "
+        "cut off or came from elsewhere, such as a network's login page"
+    )
+
+
+def _follow(url: str, data: bytes | None) -> Reply:
+    """The reply at the end of the redirects. Only 307 and 308 ask for a body to be sent on."""
+    redirects = (307, 308) if data else (301, 302, 303, 307, 308)
+    for _ in range(_MAX_REDIRECTS + 1):
+        reply = _send(url, data)
+        if reply.status not in redirects or "Location" not in reply.headers:
+            return reply
+        target = urljoin(url, reply.headers["Location"])
+        if urlsplit(target).scheme not in ("https", urlsplit(url).scheme):
+            raise ConnectionError("it redirects to an address without HTTPS")
+        url = target
+    raise ConnectionError("it redirects too often")
+
+
+class _SingleRequest(urllib.request.Request):
+    """urllib takes this to have used up its redirects, and so hands the next one back to us.
+
+    An opener of our own would lose the proxies and certificates of one that the program installed.
+    """
+
+    redirect_dict: ClassVar[dict[int, int]] = dict.fromkeys(
+        range(urllib.request.HTTPRedirectHandler.max_redirections), 1
+    )
+
+
+def _send(url: str, data: bytes | None) -> Reply:
+    request = _SingleRequest(url, data, {"Content-Type": "application/json"})
+    try:
+        response = urllib.request.urlopen(request, timeout=_TIMEOUT)
+    except urllib.error.HTTPError as error:
+        response = error
+    with response:
+        try:
+            body = response.read(MAX_CAMPAIGN_BYTES)
+        except (OSError, HTTPException):
+            body = b""  # the status and Retry-After still count
+        return Reply(response.status, response.headers, body)
+
+
+def _moment(date: str) -> float | None:
+    """An HTTP date as a Unix time."""
+    try:
+        moment = parsedate_to_datetime(date)
+    except (ValueError, OverflowError):
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -1,0 +1,1 @@
+"""From reports to a certified result: report files, gathering, and closed rounds."""

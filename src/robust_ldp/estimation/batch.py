@@ -1,0 +1,117 @@
+"""Running the device code on tables, block by block, for data that is already in one place."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import polars as pl
+
+from ..core.arrays import Array, Ints
+from ..core.checks import InputError, whole
+from ..core.coins.private import PrivateCoins
+from ..core.coins.public import MAX_SLOTS
+from ..core.text import same_name
+from ..core.threads import spans
+from ..device.campaign import Campaign
+from ..tables.table import Rows
+
+MAX_USERS = 10**9
+_BLOCK_NUMBERS = 1 << 22
+
+
+def randomize_rows(
+    campaign: Campaign, blocks: Iterable[Rows], first_user: int, counted: bool, notices: list[str]
+) -> Iterator[Array]:
+    """The messages of the users from `first_user` on, in blocks, made with secure coins.
+
+    With `counted`, a row stands for several users.
+    """
+    user = whole("--first-user", first_user, 0, MAX_SLOTS)
+    encoded = _encoded(campaign, blocks, first_user, notices)
+    for data in _shuffled(encoded) if counted else (data for data, _ in encoded):
+        for part in spans(len(data), _BLOCK_NUMBERS // _numbers_a_user(data)):
+            users = np.arange(user + part.start, user + part.stop)
+            yield campaign.protocol.make_messages(data[part], users, PrivateCoins())
+        user += len(data)
+
+
+def _numbers_a_user(data: Array) -> int:
+    """A survey's record is one entry, and may hold many numbers."""
+    return max(data[:1].size, data[:1].nbytes // 8, 1)
+
+
+def _encoded(
+    campaign: Campaign, blocks: Iterable[Rows], first_user: int, notices: list[str]
+) -> Iterator[tuple[Array, Ints]]:
+    """Each block's values as the protocol takes them, and each one's number of users."""
+    total, clipped, taken = 0, 0, dict[str, str]()
+    for rows in blocks:
+        total += int(rows.users.cast(pl.Float64).sum())
+        _check_room(campaign, first_user, total)
+        counts, cells = rows.users.to_numpy(), rows.values
+        if isinstance(cells, pl.Series) and cells.dtype == pl.String:
+            yield _encode_labels(campaign, rows, cells, taken), counts
+            continue
+        if isinstance(cells, pl.DataFrame):
+            pairs = zip(cells.columns, campaign.question.columns, strict=False)
+            taken |= {f"the column {a!r}": b for a, b in pairs if not same_name(a, b)}
+        by_name = campaign.task.reads == "mixed"
+        inside, outside = campaign.question.fit(cells if by_name else cells.to_numpy())
+        clipped += 0 if outside is None else int(counts[outside].sum())
+        yield campaign.protocol.encode(inside), counts
+    if not total:
+        raise InputError("there are no users: all the counts are zero.")
+    notices += [f"Took {a} for the campaign's {b!r}." for a, b in islice(taken.items(), 5)]
+    if clipped:
+        notices.append(f"Clipped the values of {clipped:,} of the users to the bounds.")
+
+
+def _check_room(campaign: Campaign, first_user: int, users: int) -> None:
+    if users > MAX_USERS:
+        raise InputError(
+            f"one run takes at most {MAX_USERS:,} users. Split the data, and use --first-user."
+        )
+    if first_user + users > campaign.slots:
+        raise InputError(
+            f"{users:,} users from slot {first_user:,} on do not fit the campaign's "
+            f"{campaign.slots:,} slots. Lower --first-user, or raise slots."
+        )
+
+
+def _encode_labels(
+    campaign: Campaign, rows: Rows, cells: pl.Series, taken: dict[str, str]
+) -> Array:
+    distinct = cells.unique()
+    places = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
+    values = [campaign.question.from_text(cell) for cell in distinct]
+    misfits = np.array([value is None for value in values], bool)
+    rows.refuse(pl.Series(misfits[places]), campaign.question.misfit)
+    for cell, value in zip(distinct, values, strict=True):
+        if isinstance(value, str) and value != cell:
+            taken[repr(cell)] = value
+    return campaign.protocol.encode(values).take(places, axis=0)
+
+
+def _shuffled(encoded: Iterable[tuple[Array, Ints]]) -> Iterator[Array]:
+    """A value for each user, in random order. Slots in a count table's order would give them away.
+
+    Each user falls into one of the blocks uniformly, and each block is shuffled. That is a uniform
+    shuffle of all users, who are never all in memory.
+    """
+    data, left = map(np.concatenate, zip(*encoded, strict=True))
+    rng, blocks = np.random.default_rng(), int(left.sum()) // _BLOCK_NUMBERS + 1
+    for blocks_left in range(blocks, 0, -1):
+        here = rng.binomial(left, 1 / blocks_left)
+        left -= here
+        order = rng.permutation(np.repeat(np.arange(len(data)), here))
+        for part in spans(len(order), _BLOCK_NUMBERS // _numbers_a_user(data)):
+            yield data[order[part]]
+
+
+def in_campaign_order(columns: list[str], labels: Sequence[str]) -> list[str]:
+    """A column that has one of the campaign's names takes its place. Others fill the rest."""
+    named = [next((c for c in columns if same_name(c, label)), None) for label in labels]
+    others = [column for column in columns if column not in named]
+    if len(others) != named.count(None):
+        return columns  # the count is wrong, or the campaign has no names
+    return [column or others.pop(0) for column in named]

@@ -1,0 +1,196 @@
+"""What an operator does with rounds. It works on the database, beside running collectors."""
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+from ..core.checks import InputError
+from ..core.coins.public import public_seed
+from ..device.campaign import Campaign
+from ..store import catalogue, deleting
+from ..store.catalogue import Round
+from ..store.reading import Snapshot, StoredReports
+from ..store.sql import Connection, Database, Sql, WriteError
+from . import totals
+from .gather import Gathered, gather
+
+_LONGEST_TAG = 64
+
+
+def open_round(
+    database: Database,
+    campaign: Campaign,
+    name: str | None = None,
+    tag: str | None = None,
+    replace: bool = False,
+) -> tuple[Round, bool]:
+    """The round with this tag, and whether it is new. The one before it stops in the same moment.
+
+    Its seed is made here and now, so nobody can have seen its coins. Call `finish_closing` next.
+    """
+    if name is not None and not catalogue.NAME.fullmatch(name):
+        raise InputError(
+            "--name goes into URLs, so it takes up to 64 lowercase letters, digits, - and _."
+        )
+    if tag is not None and not (tag.isprintable() and 0 < len(tag) <= _LONGEST_TAG):
+        raise InputError(f"--tag must be 1 to {_LONGEST_TAG} printable characters.")
+    campaign.prepare_to_store()
+    if not database.is_empty():
+        with database.reading() as sql:  # a refusal must come before an older format is upgraded
+            _check_opening(sql, database, campaign, name, tag, replace)
+    with _connected(database) as connection, connection.transaction(alone=True) as sql:
+        name, tagged = _check_opening(sql, database, campaign, name, tag, replace)
+        if tagged is not None:
+            if tagged.state == "open":  # its slots may have been raised
+                catalogue.keep_template(sql, name, campaign)
+            return tagged, False
+        if catalogue.name_of(sql, campaign) is None and catalogue.latest(sql, name):
+            catalogue.set_aside(sql, name)
+        _stop(sql, name)
+        catalogue.keep_template(sql, name, campaign)
+        return catalogue.add_round(sql, name, campaign, f"{public_seed(None):032x}", tag), True
+
+
+def _check_opening(
+    sql: Sql,
+    database: Database,
+    campaign: Campaign,
+    wanted: str | None,
+    tag: str | None,
+    replace: bool,
+) -> tuple[str, Round | None]:
+    """The campaign's name, and its round that has this tag already. This changes nothing."""
+    if (name := catalogue.name_of(sql, campaign)) is None:
+        name = wanted or catalogue.DEFAULT_NAME
+        others = catalogue.rounds(sql, name)
+        if others and not (replace and all(one.is_final for one in others)):
+            raise InputError(
+                f"another campaign has the name {name} in this database. Give this one a --name "
+                "of its own, or close the other one and use --replace."
+            )
+        return name, None
+    if wanted != name and (successor := catalogue.replaced_by(sql).get(name)):
+        raise InputError(
+            f"this campaign was replaced, and another now has the name {successor}. Give that "
+            f"one's file. To run this one again beside it, add --name {name}."
+        )
+    if wanted not in (None, name):
+        raise InputError(f"this campaign already has the name {name}. Leave --name out.")
+    earlier = catalogue.rounds(sql, name)
+    tagged = next((one for one in earlier if tag is not None and one.tag == tag), None)
+    if tagged is None and campaign.sample and len(earlier) >= campaign.sample.rounds:
+        raise InputError(
+            f"all {campaign.sample.rounds:,} rounds of this campaign have been opened. Close "
+            "the last one, make a new campaign, and open that with --replace."
+        )
+    if earlier[-1].state == "open" and (tagged or name in catalogue.without_template(sql)):
+        catalogue.check_slots(sql, earlier[-1], campaign, database)
+    return name, tagged
+
+
+def stop_round(database: Database, campaign: Campaign) -> None:
+    """The open round, if there is one, takes nothing more. Call `finish_closing` next."""
+    campaign.prepare_to_store()
+    with database.reading() as sql:
+        name = catalogue.need_name(sql, campaign, database)
+        if is_old := name in catalogue.without_template(sql):
+            catalogue.check_slots(sql, catalogue.rounds(sql, name)[-1], campaign, database)
+    with _connected(database) as connection, connection.transaction(alone=True) as sql:
+        if is_old:
+            catalogue.keep_template(sql, name, campaign)
+        _stop(sql, name)
+
+
+def finish_closing(database: Database, campaign: Campaign) -> list[tuple[Round, int]]:
+    """Store the totals of the rounds that have stopped. Gives them, with their reports' number."""
+    with database.reading() as sql:
+        history = catalogue.rounds(sql, catalogue.need_name(sql, campaign, database))
+    closed = []
+    for one in (one for one in history if one.state == "closing"):
+        found = _tally(database, one.campaign(campaign), one)
+        row = totals.as_row(one, found)
+        with _connected(database) as connection:
+            with connection.transaction() as sql:
+                if catalogue.locked(sql, one).is_final:  # another process was quicker
+                    continue
+                sql.insert_all("totals", catalogue.TOTALS_COLUMNS, [row])
+                sql.rows("UPDATE rounds SET state = 'closed' WHERE key = ?", one.key)
+            with database.reading() as sql:
+                marked = deleting.marked(sql, one)
+            deleting.remove_marked(connection, one, marked)
+        closed.append((one, found.tally.users))
+    return closed
+
+
+def _tally(database: Database, campaign: Campaign, one: Round) -> Gathered:
+    """Collectors go on meanwhile. What they delete in that time is taken off at the end."""
+    StoredReports.checked(database, campaign, one)
+    with database.reading() as before:
+        snapshot = Snapshot(before, one)
+        found = gather(campaign, [[snapshot]])
+        with database.reading() as now:
+            deleted = snapshot.of_users(deleting.marked(now, one))
+    gone = campaign.protocol.accept(deleted, campaign.slots)
+    tally = found.tally - campaign.protocol.tally(gone.users, gone.messages)
+    return dataclasses.replace(found, tally=tally)
+
+
+def purge(database: Database, campaign: Campaign, keep: int) -> list[Round]:
+    """Drop the accounts and reports of all closed rounds but the last `keep`. Their totals stay.
+
+    The rounds of the campaigns that this one replaced count as its earliest.
+    """
+    database.make_room()
+    with database.reading() as sql:
+        name, successors = catalogue.need_name(sql, campaign, database), catalogue.replaced_by(sql)
+        own = [one for one in catalogue.rounds(sql) if name in (one.name, successors.get(one.name))]
+    final = [one for one in own if one.is_final]
+    due = [one for one in final[: max(len(final) - keep, 0)] if one.state == "closed"]
+    for one in due:
+        with _connected(database) as connection:
+            connection.purge(one.key, one.accounts, one.reports)
+    return due
+
+
+def listing(database: Database) -> list[dict[str, Any]]:
+    """Every round of every campaign, as JSON."""
+    with database.reading() as sql:
+        found = sorted(catalogue.rounds(sql), key=lambda one: one.name)
+        return [
+            {"campaign": one.name, **described(one), "reports": catalogue.count_reports(sql, one)}
+            for one in found
+        ]
+
+
+def described(one: Round) -> dict[str, Any]:
+    return {
+        "round": one.number,
+        "tag": one.tag,
+        "state": one.state,
+        "final": one.is_final,
+        "opened": _moment(one.opened),
+        "closed": _moment(one.closed),
+        "enrolled": one.enrolled,
+        "deleted": one.deleted,
+    }
+
+
+def _moment(seconds: int | None) -> str | None:
+    return None if seconds is None else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+@contextmanager
+def _connected(database: Database) -> Iterator[Connection]:
+    try:
+        with closing(database.connect()) as connection:
+            yield connection
+    except WriteError as error:
+        raise InputError(f"cannot write to {database}: {error}. Run this again.") from None
+
+
+def _stop(sql: Sql, name: str) -> None:
+    update = "UPDATE rounds SET state = 'closing', closed = ? WHERE name = ? AND state = 'open'"
+    sql.rows(update, int(time.time()), name)

@@ -1,0 +1,165 @@
+"""The routes that each campaign has. They log no ticket, account or message."""
+
+import asyncio
+import json
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Any
+
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.responses import JSONResponse
+
+from ..core.checks import InputError
+from ..core.parse_numbers import parse_corrupt
+from ..core.threads import in_background
+from ..device.campaign import Campaign
+from ..estimation.estimating import Asked, choose
+from ..store import catalogue
+from ..store.writer import ClosedError, UnknownCampaignError, Writer
+from . import schemas
+from .bodies import read_accounts, read_json, read_report
+from .cached import Cached
+from .metrics import Metrics
+
+_NOT_DEALT = {
+    "no_slot": (409, "All slots are issued. Raise slots in the campaign file."),
+    "deleted": (410, "This account's data was deleted, so it cannot take part in this round."),
+}
+
+
+def _check_parameters(request: Request, known: Sequence[str]) -> None:
+    """A parameter that was dropped would give a result with a weaker guarantee than was meant."""
+    for name in request.query_params:
+        if name not in known:
+            raise HTTPException(422, f"There is no parameter {name!r}. Use {', '.join(known)}.")
+        if len(set(request.query_params.getlist(name))) > 1:
+            raise HTTPException(422, f"The parameter {name!r} has several values. Give one.")
+
+
+def _describe(campaign: Campaign) -> Cached:
+    return Cached(json.dumps(campaign.to_dict(), ensure_ascii=False).encode(), "application/json")
+
+
+class CampaignRoutes:
+    def __init__(self, store: Writer, counts: Metrics, operator: Sequence[Any]) -> None:
+        self._store, self._counts, self._operator = store, counts, operator
+        self._described: dict[str, tuple[Campaign, Future[Cached]]] = {}
+        self._estimating = asyncio.Lock()
+
+    def add_to(self, app: FastAPI, prefix: str) -> None:
+        """`prefix` is empty for the campaign at the root, and otherwise has {name} in it."""
+        described: Callable[[dict[str, Any]], dict[str, Any]]
+        described = schemas.with_name if prefix else dict
+
+        @app.post(f"{prefix}/reports", **described(schemas.reports()))
+        async def reports(request: Request) -> Response:
+            """Store one report, or a list of them. A user's first report wins."""
+            return await self._reports(self._name(request), await read_json(request))
+
+        @app.post(f"{prefix}/check", **described(schemas.CHECK))
+        async def check(request: Request) -> Response:
+            """Whether a ticket can still report. A device asks before it spends any privacy."""
+            return await self._check(self._name(request), await read_json(request))
+
+        @app.post(f"{prefix}/enroll", dependencies=self._operator, **described(schemas.ENROLL))
+        async def enroll(request: Request) -> Response:
+            """Give an account its slot and ticket: a random one, and the same all through a round.
+
+            A list of accounts gets a list.
+            """
+            return await self._enroll(self._name(request), await read_json(request))
+
+        @app.head(f"{prefix}/campaign", include_in_schema=False)
+        @app.get(f"{prefix}/campaign", **described(schemas.CAMPAIGN))
+        async def get_campaign(request: Request) -> Response:
+            """The campaign, with the coins of its open round."""
+            return (await self._description(self._name(request))).reply(request)
+
+        @app.get(f"{prefix}/estimate", dependencies=self._operator, **described(schemas.ESTIMATE))
+        async def get_estimate(
+            request: Request,
+            corrupt: str = "0",
+            confidence: float = 0.95,
+            adversary: str = "adaptive",
+            round: str | None = None,
+        ) -> Response:
+            """The JSON of `robust-ldp estimate` for one round, by default the latest."""
+            _check_parameters(request, ("corrupt", "confidence", "adversary", "round"))
+            async with self._estimating:
+                asked = self._name(request), round, corrupt, confidence, adversary
+                return JSONResponse(
+                    await asyncio.wrap_future(in_background(self._estimate, *asked))
+                )
+
+    def _name(self, request: Request) -> str:
+        """It is read by hand, as a declared parameter would slow every report down."""
+        name = str(request.path_params.get("name", self._store.root))
+        if not catalogue.NAME.fullmatch(name):
+            raise UnknownCampaignError
+        return name
+
+    async def _reports(self, name: str, body: Any) -> Response:
+        listed = isinstance(body, list)
+        if listed and len(body) > schemas.MAX_LIST:
+            raise HTTPException(413, f"A list holds at most {schemas.MAX_LIST:,} reports.")
+        entries = [read_report(entry) for entry in (body if listed else [body])]
+        formed = [entry for entry in entries if isinstance(entry, tuple)]
+        try:
+            stored = iter(
+                await asyncio.wrap_future(self._store.add(name, formed)) if formed else ()
+            )
+        except ClosedError:
+            stored = iter(["closed"] * len(formed))
+        outcomes = [entry if isinstance(entry, str) else next(stored) for entry in entries]
+        self._counts.count_reports(outcomes)
+        answers = [{"outcome": outcome, "status": schemas.STATUS[outcome]} for outcome in outcomes]
+        if listed:
+            return JSONResponse(answers)
+        return JSONResponse(answers[0], schemas.STATUS[outcomes[0]])
+
+    async def _check(self, name: str, body: Any) -> Response:
+        if not isinstance(body, dict) or body.keys() != {"ticket"}:
+            raise HTTPException(422, 'Send {"ticket": "…"}.')
+        ticket = body["ticket"] if isinstance(body["ticket"], str) else ""
+        try:
+            (outcome,) = await asyncio.wrap_future(self._store.check(name, [ticket]))
+        except ClosedError:
+            outcome = "closed"
+        self._counts.count_check(outcome)
+        return JSONResponse({"outcome": outcome}, schemas.STATUS.get(outcome, 200))
+
+    async def _enroll(self, name: str, body: Any) -> Response:
+        dealt = await asyncio.wrap_future(self._store.enroll(name, read_accounts(body)))
+        self._counts.count_enrolments(outcome for _, outcome in dealt)
+        answers: list[dict[str, Any]] = []
+        for enrolment, outcome in dealt:
+            if enrolment:
+                answers.append({"user": enrolment.user, "ticket": enrolment.ticket})
+                continue
+            status, detail = _NOT_DEALT[outcome]
+            if not isinstance(body, list):
+                raise HTTPException(status, detail)
+            answers.append({"status": status, "detail": detail})
+        return JSONResponse(answers if isinstance(body, list) else answers[0])
+
+    async def _description(self, name: str) -> Cached:
+        campaign = await asyncio.wrap_future(self._store.campaign(name))
+        known = self._described.get(name)
+        if known is None or known[0] is not campaign:
+            known = self._described[name] = campaign, in_background(_describe, campaign)
+        return known[1].result() if known[1].done() else await asyncio.wrap_future(known[1])
+
+    def _estimate(
+        self, name: str, wanted: str | None, corrupt: str, confidence: float, adversary: str
+    ) -> dict[str, Any]:
+        database = self._store.database
+        with database.reading() as sql:
+            text, history = catalogue.template_text(sql, name), catalogue.rounds(sql, name)
+        if text is None:
+            raise UnknownCampaignError
+        campaign = catalogue.parse_template(text, name)
+        try:
+            asked = Asked.checked(campaign, parse_corrupt(corrupt), confidence, adversary)
+            return asked.of_round(campaign, database, choose(history, wanted, None)[-1]).to_dict()
+        except InputError as error:
+            raise HTTPException(422, str(error)) from None

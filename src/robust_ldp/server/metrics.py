@@ -1,0 +1,95 @@
+"""The collector's figures for Prometheus."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import Future
+
+import prometheus_client as prometheus
+
+from ..core.checks import InputError
+from ..core.threads import in_background
+from ..store import catalogue
+from ..store.catalogue import Round
+from ..store.writer import Writer
+from . import schemas
+
+_log = logging.getLogger("robust_ldp")
+
+_READ_SECONDS = 5  # Prometheus gives up after 10
+
+
+class Metrics:
+    """Counters run from the start of this process. Gauges are about each campaign's last round."""
+
+    def __init__(self, store: Writer) -> None:
+        self._store = store
+        self._reading: Future[list[tuple[Round, int]]] | None = None
+        self._registry = registry = prometheus.CollectorRegistry()
+
+        def counter(name: str, meaning: str, *labels: str) -> prometheus.Counter:
+            return prometheus.Counter(f"robust_ldp_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str) -> prometheus.Gauge:
+            return prometheus.Gauge(f"robust_ldp_{name}", meaning, ["campaign"], registry=registry)
+
+        accepted = counter("reports_accepted", "Reports stored.")
+        rejected = counter("reports_rejected", "Reports not stored.", "reason")
+        self._reports = {
+            outcome: accepted if outcome == "accepted" else rejected.labels(outcome)
+            for outcome in schemas.STATUS
+        }
+        refused = counter("checks_refused", "Tickets that /check refused.", "reason")
+        self._checks = {why: refused.labels(why) for why in ("forged_ticket", "closed", "deleted")}
+        enrolments = counter("enrolments", "Accounts that asked for a slot.", "outcome")
+        self._enrolments = {
+            name: enrolments.labels(name) for name in ("new", "known", "no_slot", "deleted")
+        }
+        self._dealt = gauge("slots_dealt", "Slots that an account holds.")
+        self._unused = gauge("slots_unused", "Slots that were dealt and have no report.")
+        self._round = gauge("round", "The round's number.")
+        self._open = gauge("round_open", "1 while the round takes reports, and else 0.")
+        self._opened = gauge("round_opened_seconds", "The Unix time at which it was opened.")
+        self._up = prometheus.Gauge(
+            "robust_ldp_database_up", "1 if the database could be read.", registry=registry
+        )
+
+    def count_reports(self, outcomes: Iterable[str]) -> None:
+        for outcome, count in Counter(outcomes).items():
+            self._reports[outcome].inc(count)
+
+    def count_check(self, outcome: str) -> None:
+        if outcome in self._checks:
+            self._checks[outcome].inc()
+
+    def count_enrolments(self, outcomes: Iterable[str]) -> None:
+        for outcome, count in Counter(outcomes).items():
+            self._enrolments[outcome].inc(count)
+
+    def _latest_rounds(self) -> list[tuple[Round, int]]:
+        with self._store.database.reading() as sql:
+            latest = {one.name: one for one in catalogue.rounds(sql)}
+            return [(one, catalogue.count_reports(sql, one)) for one in latest.values()]
+
+    async def text(self) -> bytes:
+        """While the database cannot be read, this has the counters and no round's gauges."""
+        if self._reading is None or self._reading.done():
+            self._reading = in_background(self._latest_rounds)
+        try:
+            rounds = await asyncio.wait_for(asyncio.wrap_future(self._reading), _READ_SECONDS)
+            self._up.set(1)
+        except (InputError, TimeoutError) as error:
+            _log.error("Cannot read the database: %s", str(error) or "it does not answer")
+            rounds = []
+            self._up.set(0)
+        for gauge in (self._dealt, self._unused, self._round, self._open, self._opened):
+            gauge.clear()
+        for one, reports in rounds:
+            self._dealt.labels(one.name).set(one.enrolled)
+            self._unused.labels(one.name).set(one.enrolled - reports)
+            self._round.labels(one.name).set(one.number)
+            self._open.labels(one.name).set(one.state == "open")
+            if one.opened is not None:
+                self._opened.labels(one.name).set(one.opened)
+        return prometheus.generate_latest(self._registry)

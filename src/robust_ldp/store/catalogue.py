@@ -1,0 +1,200 @@
+"""A database's campaigns and their rounds.
+
+A campaign that does not repeat has one round, which uses the seed in the campaign's own file.
+"""
+
+import itertools
+import re
+import secrets
+import time
+from dataclasses import astuple, dataclass, fields
+from typing import Literal
+
+from ..core.checks import InputError
+from ..core.coins.public import MAX_SLOTS
+from ..device.campaign import Campaign, read_campaign
+from .sql import Database, Sql
+
+DEFAULT_NAME = "default"
+NAME = re.compile("[a-z0-9][a-z0-9_-]{0,63}")
+
+# A round that is "closing" takes nothing more, but its totals are not stored yet.
+State = Literal["open", "closing", "closed", "purged"]
+
+
+@dataclass(frozen=True)
+class Round:
+    key: int
+    name: str
+    number: int
+    tag: str | None
+    seed: str | None  # None for the seed in the campaign's file
+    slots: int | None
+    salt: str
+    enrolled: int
+    deleted: int
+    opened: int | None  # a Unix time
+    closed: int | None
+    state: State
+
+    @property
+    def accounts(self) -> str:
+        return f"accounts_{self.key:d}" if self.key else "accounts"
+
+    @property
+    def reports(self) -> str:
+        return f"reports_{self.key:d}" if self.key else "reports"
+
+    @property
+    def is_final(self) -> bool:
+        return self.state in ("closed", "purged")
+
+    def campaign(self, template: Campaign) -> Campaign:
+        """What its devices are given."""
+        return template.for_round(self.number, self.seed, self.slots)
+
+
+ROUND_COLUMNS = ", ".join(column.name for column in fields(Round))
+TOTALS_COLUMNS = "key, format, reports, slots, rejected, sums"
+
+
+def rounds(sql: Sql, name: str | None = None) -> list[Round]:
+    """Of one campaign or of all, oldest first."""
+    found = [Round(*row) for row in sql.rows(f"SELECT {ROUND_COLUMNS} FROM rounds ORDER BY key")]
+    return [one for one in found if name in (None, one.name)]
+
+
+def latest(sql: Sql, name: str) -> Round | None:
+    query = f"SELECT {ROUND_COLUMNS} FROM rounds WHERE name = ? ORDER BY number DESC LIMIT 1"
+    found = sql.rows(query, name)
+    return Round(*found[0]) if found else None
+
+
+def locked(sql: Sql, one: Round) -> Round:
+    """The round as it is now. Nobody else can change its row until the transaction ends."""
+    sql.rows("UPDATE rounds SET enrolled = enrolled WHERE key = ?", one.key)
+    return Round(*sql.rows(f"SELECT {ROUND_COLUMNS} FROM rounds WHERE key = ?", one.key)[0])
+
+
+def name_of(sql: Sql, campaign: Campaign) -> str | None:
+    found = sql.rows("SELECT name FROM campaigns WHERE id = ?", campaign.id)
+    return str(found[0][0]) if found else None
+
+
+def need_name(sql: Sql, campaign: Campaign, database: Database) -> str:
+    if (name := name_of(sql, campaign)) is None:
+        names = ", ".join(name for (name,) in sql.rows("SELECT name FROM campaigns ORDER BY 1"))
+        raise InputError(
+            f"{database} belongs to another campaign ({names}), and does not know this one. Use "
+            "the file that it was made with. `robust-ldp rounds open` adds a further campaign."
+        )
+    return name
+
+
+def template_text(sql: Sql, name: str) -> str | None:
+    """The campaign's file. A database from before rounds lacks it until `serve` is given it."""
+    found = sql.rows("SELECT file FROM campaigns WHERE name = ?", name)
+    return found[0][0] if found else None
+
+
+def parse_template(text: str, name: str) -> Campaign:
+    """With millions of labels this takes many seconds, so no lock may be held meanwhile."""
+    return read_campaign(text.encode(), f"the campaign {name}")
+
+
+def without_template(sql: Sql) -> list[str]:
+    return [name for (name,) in sql.rows("SELECT name FROM campaigns WHERE file IS NULL")]
+
+
+def keep_template(sql: Sql, name: str, campaign: Campaign) -> None:
+    """Add the campaign, or take note of the slots that its file has now."""
+    text, slots = campaign.as_json, campaign.to_dict()["slots"]
+    if name_of(sql, campaign) is None:
+        sql.rows("INSERT INTO campaigns (name, id) VALUES (?, ?)", name, campaign.id)
+    # Only the slots can differ, and they come before the labels, of which there may be very many.
+    if sql.value("SELECT substr(file, 1, 300) FROM campaigns WHERE name = ?", name) != text[:300]:
+        sql.rows("UPDATE campaigns SET file = ? WHERE name = ?", text, name)
+    sql.rows("UPDATE rounds SET slots = ? WHERE name = ? AND state = 'open'", slots, name)
+
+
+def set_aside(sql: Sql, name: str) -> None:
+    """Free a campaign's name. It keeps all its rounds under another."""
+    others = (f"{name[:50]}-old{number}" for number in itertools.count(1))
+    free = next(other for other in others if latest(sql, other) is None)
+    for table in ("campaigns", "rounds"):
+        sql.rows(f"UPDATE {table} SET name = ? WHERE name = ?", free, name)
+
+
+def replaced_by(sql: Sql) -> dict[str, str]:
+    """For each campaign that was set aside and has not run since, the one that has its name."""
+    history = rounds(sql)
+    last = {one.name: one for one in history}
+    return {
+        old: first.name
+        for first in history
+        if first.number == 1
+        for old, one in last.items()
+        if re.fullmatch(f"{first.name[:50]}-old[0-9]+", old)
+        and one.is_final
+        and one.key < first.key
+    }
+
+
+def add_round(sql: Sql, name: str, campaign: Campaign, seed: str | None, tag: str | None) -> Round:
+    """Each round has a salt of its own, so its tickets and hashes mean nothing in another."""
+    last = latest(sql, name)
+    new = Round(
+        key=sql.value("SELECT coalesce(max(key) + 1, 0) FROM rounds"),
+        name=name,
+        number=last.number + 1 if last else 1,
+        tag=tag,
+        seed=seed,
+        slots=campaign.to_dict()["slots"],
+        salt=secrets.token_hex(16),
+        enrolled=0,
+        deleted=0,
+        opened=int(time.time()),
+        closed=None,
+        state="open",
+    )
+    sql.insert_all("rounds", ROUND_COLUMNS, [astuple(new)])
+    sql.create_tables(new.accounts, new.reports)
+    return new
+
+
+def count_reports(sql: Sql, one: Round) -> int:
+    if one.is_final:
+        return int(sql.value("SELECT reports FROM totals WHERE key = ?", one.key))
+    return int(sql.value(f"SELECT count(*) FROM {one.reports}"))
+
+
+def note_conflict(sql: Sql, one: Round) -> None:
+    """Remember that a slot sent two different messages, as only the first is kept."""
+    if not saw_conflict(sql, one):
+        insert = "INSERT INTO meta (key, value) VALUES (?, '1') ON CONFLICT DO NOTHING"
+        sql.rows(insert, f"conflict_{one.key}")
+
+
+def saw_conflict(sql: Sql, one: Round) -> bool:
+    return bool(sql.rows("SELECT 1 FROM meta WHERE key = ?", f"conflict_{one.key}"))
+
+
+def check_sound(sql: Sql, wanted: list[Round]) -> None:
+    """Refuse damage. Other rounds' rows are not looked at, as there may be very many."""
+    keys = {one.key for one in wanted}
+    if all(one.key in keys or one.state == "purged" for one in rounds(sql)):
+        sql.check_sound(None)
+    else:
+        tables = [table for one in wanted for table in (one.accounts, one.reports)]
+        sql.check_sound(["campaigns", "rounds", *tables])
+
+
+def check_slots(sql: Sql, one: Round, campaign: Campaign, database: Database) -> None:
+    """Refuse a campaign whose slots leave out one that this round has dealt."""
+    query = 'SELECT coalesce(max("user") + 1, 0) FROM {} WHERE "user" < ?'
+    least = max(sql.value(query.format(table), MAX_SLOTS) for table in (one.accounts, one.reports))
+    if campaign.slots < least:
+        raise InputError(
+            f"the campaign has {campaign.slots} slots, but {database} has dealt slot {least - 1}, "
+            f"so reports would be dropped. Set slots in the campaign file to at least {least}."
+        )

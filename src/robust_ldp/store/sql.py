@@ -1,0 +1,142 @@
+"""All that a kind of database must offer. The rest of this package is the same for every kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from ..core.arrays import Ints
+
+Row = Sequence[Any]
+
+IDLE_SECONDS = 0.5  # how often an idle collector calls `stay_connected`
+MARK_PURGED = "UPDATE rounds SET state = 'purged' WHERE key = ?"
+
+
+class WriteError(Exception):
+    """The database did not confirm a write. Its text is safe to log."""
+
+
+class Sql(ABC):
+    """Statements within one transaction. A query marks its values with `?`."""
+
+    @abstractmethod
+    def rows(self, query: str, *values: Any) -> list[Any]: ...
+
+    @abstractmethod
+    def among(self, query: str, values: Collection[int] | Collection[bytes]) -> list[Any]:
+        """`query` ends with a column, which must have one of the values."""
+
+    @abstractmethod
+    def stream(self, query: str) -> Iterator[Any]:
+        """For more rows than memory should hold."""
+
+    @abstractmethod
+    def insert_new(self, table: str, columns: str, rows: Sequence[Row]) -> set[int]:
+        """Each row starts with a user, and no two with the same. Gives the users who had none."""
+
+    @abstractmethod
+    def insert_all(self, table: str, columns: str, rows: Iterable[Row]) -> None: ...
+
+    @abstractmethod
+    def packed_reports(self, table: str) -> Iterator[Ints]:
+        """Batches of user × 2^16 + message. A damaged row is -1."""
+
+    @abstractmethod
+    def create_tables(self, accounts: str, reports: str) -> None:
+        """A round's. Their keys refuse a second slot for an account, or report for a slot."""
+
+    def check_sound(self, tables: Sequence[str] | None) -> None:  # noqa: B027
+        """Refuse damage in these tables, or in any, where a careless copy can cause it."""
+
+    def value(self, query: str, *values: Any) -> Any:
+        return self.rows(query, *values)[0][0]
+
+    def meta(self) -> dict[str, str]:
+        return dict(self.rows("SELECT key, value FROM meta"))
+
+
+class Connection(ABC):
+    """For writing. One thread at a time may use it."""
+
+    @abstractmethod
+    def transaction(self, alone: bool = False) -> AbstractContextManager[Sql]:
+        """It ends once the commit is durable, or raises WriteError.
+
+        No other transaction writes beside one that is `alone`.
+        """
+
+    @abstractmethod
+    def probe(self, rows: int = 0) -> None:
+        """A durable write that changes nothing, and needs the room of so many new rows."""
+
+    @abstractmethod
+    def purge(self, key: int, accounts: str, reports: str) -> None:
+        """Drop a closed round's tables and mark it as purged, while collectors go on."""
+
+    def stay_connected(self) -> None:  # noqa: B027
+        """An idle collector calls this, so that `is_in_use` finds it."""
+
+    def settle(self) -> None:  # noqa: B027
+        """Before a collector ends: leave the database fit to be copied."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Database(ABC):
+    """Where a database is. It can be sent to another process, and its `str` holds no password."""
+
+    @property
+    @abstractmethod
+    def home(self) -> Path | None:
+        """The file that its secrets lie beside."""
+
+    @abstractmethod
+    def reading(self) -> AbstractContextManager[Sql]:
+        """A snapshot. Collectors may go on writing meanwhile."""
+
+    @abstractmethod
+    def is_empty(self) -> bool:
+        """Whether `connect` would have to make it."""
+
+    @abstractmethod
+    def is_in_use(self) -> bool:
+        """Whether a collector is connected to it."""
+
+    def shut_out_collectors(self) -> None:  # noqa: B027
+        """Those that `is_in_use` could not see write no more, until they are started again."""
+
+    def make_room(self) -> None:  # noqa: B027
+        """If the disk is full, free what was kept back for a purge."""
+
+    @abstractmethod
+    def connect(self) -> Connection:
+        """This makes the database if need be, and brings it to today's format."""
+
+    @abstractmethod
+    def copying(self) -> AbstractContextManager[Sql]:
+        """A snapshot in today's format. The database itself is not changed."""
+
+    @abstractmethod
+    def filling(self) -> AbstractContextManager[Sql]:
+        """A new database with empty tables. It exists only once the block has ended well."""
+
+    @abstractmethod
+    def secret(self, meta: Mapping[str, str]) -> str:
+        """The secret of its tickets, if it is the one that the database was made with."""
+
+
+def shared_layout(blob: str) -> list[str]:
+    """The tables that do not belong to one round. docs/formats.md explains their columns."""
+    return [
+        "CREATE TABLE campaigns (name TEXT PRIMARY KEY, id TEXT NOT NULL UNIQUE, file TEXT)",
+        "CREATE TABLE rounds (key INTEGER PRIMARY KEY, name TEXT NOT NULL, "
+        "number INTEGER NOT NULL, tag TEXT, seed TEXT, slots BIGINT, salt TEXT NOT NULL, "
+        "enrolled BIGINT NOT NULL, deleted BIGINT NOT NULL, opened BIGINT, closed BIGINT, "
+        "state TEXT NOT NULL, UNIQUE (name, number))",
+        "CREATE TABLE totals (key INTEGER PRIMARY KEY, format INTEGER NOT NULL, "
+        "reports BIGINT NOT NULL, slots BIGINT NOT NULL, rejected TEXT NOT NULL, "
+        f"sums {blob} NOT NULL)",
+    ]
