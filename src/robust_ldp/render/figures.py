@@ -1,0 +1,254 @@
+"""Draws plots with Matplotlib: as SVG text for a page, and as a Figure for Python."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from textwrap import fill
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
+
+from .plot import RED, Axis, Bars, Line, Mark, Panel, Plot, Rule, Steps
+from .short_labels import short_labels
+
+# In inches. The narrow one fills a page on a screen of 390 pixels.
+WIDE, NARROW, SMALL = 8.4, 3.7, 4.4
+_TICK_GAP = 6  # points
+_LEGEND_BESIDE = 4  # entries from which a wide plot has its legend at the side
+
+
+def svg(plot: Plot, narrow: bool = False) -> str:
+    out, narrow = io.StringIO(), narrow or not plot.is_wide
+    width = (NARROW if narrow else WIDE) if plot.is_wide else SMALL
+    with canvas(out, width, _height(plot, narrow)) as drawn:
+        _draw(drawn, plot, narrow)
+    return out.getvalue()
+
+
+def figure(plots: Sequence[Plot]) -> Figure:
+    """These plots from top to bottom."""
+    heights = [_height(plot, narrow=False) for plot in plots]
+    width = WIDE if any(plot.is_wide for plot in plots) else 1.4 * SMALL
+    with _house_style():
+        drawn = _NotebookFigure((width, sum(heights) or 1), layout="constrained")
+        if len(plots) > 1:
+            parts = drawn.subfigures(len(plots), height_ratios=heights, squeeze=False)[:, 0]
+        else:
+            parts = [drawn] * len(plots)  # type: ignore[assignment]
+        names = short_labels((plot.name for plot in plots), 50)
+        for plot, part in zip(plots, parts, strict=True):
+            _draw(part, replace(plot, name=names[plot.name]), narrow=False)
+    _space_ticks(drawn)
+    return drawn
+
+
+class _NotebookFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has set up its backend."""
+
+    def _repr_png_(self) -> bytes:
+        out = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            self.savefig(out, format="png")
+        return out.getvalue()
+
+
+@contextmanager
+def _house_style() -> Iterator[None]:
+    """The same look whatever the user's own settings are. Labels are never read as TeX."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(
+            {
+                "svg.fonttype": "none",
+                "svg.hashsalt": "robust-ldp",
+                "text.parse_math": False,
+                "font.size": 10,
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "axes.titlelocation": "left",
+                "axes.titlesize": 11,
+                "axes.axisbelow": True,
+                "grid.color": "#e8ebef",
+                "legend.frameon": False,
+            }
+        )
+        # The reader's browser draws the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+@contextmanager
+def canvas(out: io.StringIO, width: float, height: float) -> Iterator[Figure]:
+    """A figure in the house style that is written to `out` when the block ends."""
+    with _house_style():
+        drawn = Figure((width, height), layout="constrained")
+        yield drawn
+        _space_ticks(drawn)
+        # `savefig` gives the same text, but draws the figure twice.
+        FigureCanvasSVG(drawn).print_svg(  # type: ignore[no-untyped-call]
+            out, metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
+        )
+
+
+def _legend_size(plot: Plot) -> int:
+    marks = (mark for panel in plot.panels for mark in panel.marks)
+    return len({(mark.label, mark.name) for mark in marks if mark.label or mark.name})
+
+
+def _legend_columns(plot: Plot, narrow: bool) -> int | None:
+    """Those of a legend below the panels; None for one beside them."""
+    if not narrow:
+        return None if len(plot.panels) == 1 and _legend_size(plot) >= _LEGEND_BESIDE else 4
+    return 1 if any(len(mark.label) > 18 for p in plot.panels for mark in p.marks) else 2
+
+
+def _height(plot: Plot, narrow: bool) -> float:
+    columns = _legend_columns(plot, narrow)
+    lines = math.ceil(_legend_size(plot) / columns) if columns else 0
+    lines += 2 * bool(plot.warning) + bool(plot.name) + bool(plot.footnote)
+    return 0.5 + 0.24 * lines + sum(p.height for p in plot.panels[:: 1 if narrow else plot.columns])
+
+
+def _draw(drawn: FigureBase, plot: Plot, narrow: bool) -> None:
+    panels, across = plot.panels, 1 if narrow else plot.columns
+    if plot.warning or plot.name:
+        title = "\n".join(filter(None, [plot.warning, plot.name]))
+        drawn.suptitle(title, color=RED if plot.warning else None, size=11, weight="bold")
+    if plot.footnote:
+        drawn.supxlabel(plot.footnote, size=9)
+    heights = [panel.height for panel in panels[::across]] or [1]
+    grid = drawn.add_gridspec(len(heights), across, height_ratios=heights)
+    titles = short_labels((panel.name for panel in panels), 34)
+    names = short_labels((mark.name for panel in panels for mark in panel.marks), 14)
+    rows = short_labels((row for panel in panels for row in panel.y.rows), 16)
+    legend: dict[str, Any] = {}
+    first = None
+    for place, panel in enumerate(panels):
+        axes = drawn.add_subplot(grid[place], sharex=first if plot.shares_x else None)
+        first = first or axes
+        for mark in panel.marks:
+            artist = _draw_mark(axes, mark)
+            if label := mark.label + names[mark.name]:
+                artist.set_label(label)
+                legend.setdefault(label, artist)
+        _set_axes(axes, panel, [rows[row] for row in panel.y.rows])
+        axes.set_title(titles[panel.name] or fill(panel.title, 32 if narrow else 80))
+        if place >= len(panels) - across:
+            axes.set_xlabel(panel.x.label)
+    if legend:
+        columns = _legend_columns(plot, narrow)
+        where: Any = "outside lower center" if columns else "outside right upper"
+        # A legend drops a label that starts with an underscore.
+        labels = [" " * label.startswith("_") + label for label in legend]
+        drawn.legend(list(legend.values()), labels, loc=where, ncols=columns or 1)
+
+
+def _draw_mark(axes: Axes, mark: Mark) -> Any:
+    match mark:
+        case Line():
+            fill = "white" if mark.is_hollow else mark.colour
+            style = {"ls": mark.dash, "lw": mark.width, "marker": mark.marker, "ms": mark.size}
+            return axes.plot(mark.x, mark.y, color=mark.colour, mfc=fill, **style)[0]  # type: ignore[arg-type]
+        case Bars():
+            return axes.barh(range(len(mark.lengths)), mark.lengths, 0.7, color=mark.colour)
+        case Steps():
+            base, alpha = (0, 1) if mark.base is None else (mark.base, 0.18)
+            look: dict[str, Any] = {"fill": True, "color": mark.colour, "alpha": alpha, "lw": 0}
+            return axes.stairs(mark.heights, mark.edges, baseline=base, **look)
+        case Rule():
+            across = axes.axvline if mark.axis == "x" else axes.axhline
+            return across(mark.at, color=mark.colour, ls=mark.dash, lw=mark.width, zorder=1)
+
+
+def _set_axes(axes: Axes, panel: Panel, rows: list[str]) -> None:
+    """Call it once the marks are drawn, as the ticks depend on the range."""
+    axes.update_datalim([(x, 0) for x in panel.x.includes], updatey=False)
+    axes.autoscale_view()
+    _set_axis(axes, "x", panel.x)
+    if rows:
+        axes.set_yticks(range(len(rows)), rows, parse_math=False)
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+    else:
+        _set_axis(axes, "y", panel.y)
+        axes.set_ylabel(panel.y.label)
+
+
+def _set_axis(axes: Axes, name: str, wanted: Axis) -> None:
+    axis = getattr(axes, f"{name}axis")
+    if wanted.linear_below:
+        getattr(axes, f"set_{name}scale")("symlog", linthresh=wanted.linear_below, linscale=0.7)
+    elif wanted.is_log:
+        getattr(axes, f"set_{name}scale")("log")
+    low, high = getattr(axes, f"set_{name}lim")(*wanted.ends)
+    if wanted.is_log:
+        # A short range may have no power of ten to label.
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    elif not wanted.linear_below:
+        whole = wanted.numbers == "whole"
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _NUMBERS[wanted.numbers](value)))
+    axis.set_minor_formatter(NullFormatter())
+    axis.grid(wanted.numbers != "whole")
+
+
+def _compact(value: float) -> str:
+    for unit, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if unit <= abs(value) < 1000 * unit:
+            return f"{value / unit:g}{letter}"
+    return f"{value:zg}"
+
+
+_NUMBERS: dict[str, Callable[[float], str]] = {
+    "full": "{:z,.14g}".format,  # with the digits that tell 1,000,000.5 from its neighbours
+    "whole": "{:z,.0f}".format,
+    "compact": _compact,
+    "percent": lambda share: f"{100 * share:z.8f}".rstrip("0").rstrip(".") + "%",
+}
+
+
+def _space_ticks(drawn: Figure) -> None:
+    """Call it once everything is drawn. No labels of a horizontal axis will then overprint."""
+    for axes in drawn.axes:
+        if not isinstance(locator := axes.xaxis.get_major_locator(), _Spaced):
+            axes.xaxis.set_major_locator(_Spaced(locator, axes))
+
+
+class _Spaced(Locator):
+    """Every k-th of another locator's ticks, for the least k at which their labels fit."""
+
+    def __init__(self, ticks: Locator, axes: Axes) -> None:
+        self._ticks, self._axes = ticks, axes
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        return self._ticks.nonsingular(v0, v1)
+
+    def __call__(self) -> Sequence[float]:
+        axes = self._axes
+        low, high = sorted(axes.get_xlim())
+        slack = 1e-10 * (high - low) * (axes.get_xscale() == "linear")
+        ticks = [tick for tick in self._ticks() if low - slack <= tick <= high + slack]
+        font = axes.xaxis.get_major_ticks(1)[0].label1.get_fontproperties()
+        spans = []
+        for tick, label in zip(
+            ticks, axes.xaxis.get_major_formatter().format_ticks(ticks), strict=True
+        ):
+            middle = axes.get_xaxis_transform().transform((tick, 0))[0] * 72 / axes.figure.dpi
+            half = text_to_path.get_text_width_height_descent(label, font, False)[0] / 2
+            spans.append((middle - half, middle + half))
+        zero = ticks.index(0) if 0 in ticks else 0
+        for step in range(1, len(ticks)):
+            kept = slice(zero % step, None, step)
+            if all(end + _TICK_GAP <= start for (_, end), (start, _) in pairwise(spans[kept])):
+                return ticks[kept]
+        return ticks[:1]

@@ -1,0 +1,36 @@
+"""A document as a self-contained page, or for a notebook. All text is escaped."""
+
+import base64
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ..core.text import printable
+from .document import Document
+from .plot import Plot
+
+
+def page(document: Document) -> str:
+    return _render("page.html", document)
+
+
+def fragment(document: Document) -> str:
+    return _render("notebook.html", document).strip()
+
+
+def _render(template: str, document: Document) -> str:
+    pages = Environment(
+        loader=PackageLoader("robust_ldp.render"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"text": printable, "image": _image, "kind": lambda b: type(b).__name__}
+    return pages.get_template(template).render(document=document, version=version("robust-ldp"))
+
+
+def _image(plot: Plot, narrow: bool = False) -> str:
+    from .figures import svg  # Matplotlib loads only for a document that has a picture
+
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(plot, narrow).encode()).decode()

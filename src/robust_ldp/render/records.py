@@ -1,0 +1,31 @@
+"""Records as CSV, and as a data frame."""
+
+import csv
+from typing import Any, TextIO, cast
+
+from .document import Records
+
+
+def write_csv(records: Records, out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    out.write(",".join(records.columns) + "\n")
+    writer.writerows([_inert(row.get(key)) for key in records.columns] for row in records.rows)
+
+
+def _inert(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a label as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{cell}" if risky else cell
+
+
+def frame(records: Records) -> Any:
+    import polars as pl
+
+    rows, columns = list(records.rows), []
+    for key, kind in records.columns.items():
+        cells = [row.get(key) for row in rows]
+        if kind is None and len({type(cell) for cell in cells if cell is not None}) != 1:
+            # A column has one type, so labels of several types become text.
+            cells, kind = [None if cell is None else str(cell) for cell in cells], str
+        columns.append(pl.Series(key, cells, cast(Any, kind)))
+    return pl.DataFrame(columns)
