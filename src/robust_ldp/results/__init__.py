@@ -1,0 +1,1 @@
+"""The tree of results, with its wording. Each node builds a document."""

@@ -1,0 +1,287 @@
+"""A leaf with a value and an interval for each label: shares, means or strings."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.checks import one_of
+from ..core.text import ceiling, printable
+from ..render.document import Block, Records, Table, paragraphs
+from ..render.plot import BLUE, GREY, INK, RED, Axis, Line, Mark, Panel, Plot
+from .entries import Entries, Entry, decimals, json_number, rounded
+from .run import Leaf
+from .tree import View
+
+# A longer table is shown by size, and is cut to this length anywhere but on a page.
+SHORT = 20
+_MOST_PANELS = 8
+_SEE_MORE = {"python": " to_frame() has them all.", "terminal": " Use --top to show more."}
+_TOGETHER = {
+    "l1": "all the errors add up to at most",
+    "l2": "the straight-line distance from the truth is at most",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What is known of the truth before any report. The defaults are those of shares.
+
+    Each entry lies from `low` to `high`. In each norm, a guess made with no reports errs by at most
+    `blind_error`. An `open_ended` result lists only the entries that it found.
+    """
+
+    low: Floats | float = 0.0
+    high: Floats | float = 1.0
+    shares: bool = True
+    blind_error: Mapping[str, float] = field(default_factory=lambda: {"l1": 1.0})
+    open_ended: bool = False
+
+    @property
+    def noun(self) -> str:
+        return "share" if self.shares else "average"
+
+    @property
+    def differ(self) -> bool:
+        return bool(np.ptp(self.low) or np.ptp(self.high))
+
+    @property
+    def half_width(self) -> float:
+        """The most that a guess at the middle of its range is off."""
+        return float(np.max(self.high - self.low)) / 2
+
+    def amount(self, bound: float) -> str:
+        return f"{ceiling(100 * bound)} percentage points" if self.shares else ceiling(bound)
+
+
+def hidden(shown: int, total: int) -> str:
+    return f"Showing the largest {shown:,} of {total:,}, with {total - shown:,} hidden."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Items(Leaf):
+    """`error_bounds` are by norm, and infinite where nothing is proved."""
+
+    picture = "The estimates. The table gives their figures."
+    is_ranked = True
+
+    error_bounds: Mapping[str, float]
+    limits: Limits = field(default_factory=Limits)
+
+    def figures(self) -> dict[str, Any]:
+        return {"error_bounds": {norm: json_number(b) for norm, b in self.error_bounds.items()}}
+
+    def error_bound(self, norm: str) -> float:
+        return self.error_bounds[one_of("norm", norm, self.error_bounds)]
+
+    def emptied(self) -> Self:
+        bounds = dict.fromkeys(self.error_bounds, math.inf)
+        return replace(self, items=self.items.without(*self.items.columns), error_bounds=bounds)
+
+    def with_truth(self, truth: Any) -> Self:
+        """The truth about strings is a mapping. One that was not found has no value."""
+        labels, columns = self.items.labels, self.items.columns
+        if isinstance(truth, Mapping):
+            labels = list(dict.fromkeys([*labels, *truth]))
+            missed = np.full(len(labels) - len(self.items), math.nan)
+            columns = {key: np.append(own, missed) for key, own in columns.items()}
+            truth = [truth.get(label, 0.0) for label in labels]
+        return replace(self, items=Entries(labels, {"truth": np.asarray(truth, float), **columns}))
+
+    # In words
+
+    @property
+    def _bound(self) -> float:
+        return self.error_bounds["linf"]
+
+    @property
+    def _found(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.items.column("value"))))
+
+    def _is_vacuous(self) -> bool:
+        return self._bound >= self.limits.half_width
+
+    def _is_lost_in_noise(self) -> bool:
+        several = self.limits.open_ended or self._found > 1
+        return self.limits.shares and several and not np.any(self.items.column("lower") > 0)
+
+    def is_good(self) -> bool:
+        return not (self.setting.warning or self._is_vacuous() or self._is_lost_in_noise())
+
+    def conclusion(self) -> str:
+        limits = self.limits
+        if self.setting.warning:
+            return "These figures carry no guarantee."
+        if self._bound == math.inf:
+            return "These figures carry no guarantee: the protocol has no certificate."
+        lead = "" if self._found else "No string stands out from the noise. "
+        if self._is_vacuous():
+            subject, blind = "a share", "50"
+            if not limits.shares:
+                subject, blind = "an average", f"{limits.half_width:,.10g}"
+            return (
+                f"{lead}The bound is too wide to be of use: {subject} may be off by "
+                f"{limits.amount(self._bound)}, and a guess made with no reports is off by at "
+                f"most {blind}." + " Even a common string may be missing." * limits.open_ended
+            )
+        if self._found and self._is_lost_in_noise():
+            lead = "No share can be told from zero. "
+        proved = "Proved" if self.setting.corrupt else "Proved, if no report is forged"
+        return f"{lead}{proved}: {self.largest_error(limits.amount(self._bound))}."
+
+    def largest_error(self, most: str) -> str:
+        limits, count = self.limits, self._found
+        if limits.open_ended:
+            missing = f"no string with a share above {ceiling(100 * self._bound)}% is missing"
+            return f"each share is off by at most {most}, and {missing}" if count else missing
+        subject = f"{'each' if count > 1 else 'the'} {limits.noun}"
+        if limits.shares:
+            return f"{subject} is off by at most {most}"
+        if not limits.differ:
+            return f"{subject} is off by at most {most}, in the data's own units"
+        if count > 3:
+            part = ceiling(50 * self._bound / limits.half_width)
+            return f"{subject} is off by at most {part}% of its range"
+        each = (f"{ceiling(one['upper'] - one['value'])} for {one['label']}" for one in self.items)
+        return f"the average is off by at most {' and '.join(each)}, in the data's own units"
+
+    def notes(self) -> list[str]:
+        return [*self.guarantees(), *self.about_whom(), *self.setting.counts()]
+
+    def guarantees(self, claim: str = "All intervals hold at once") -> list[str]:
+        if self.setting.warning or self._bound == math.inf:
+            return []
+        if self._is_vacuous():
+            return [self.setting.ways_out(), self.setting.guarantee(claim)]
+        said, limits = [self.setting.guarantee(claim)], self.limits
+        for norm, words in _TOGETHER.items() if len(self.items) > 1 and not limits.differ else ():
+            bound = self.error_bounds.get(norm, math.inf)
+            if bound == math.inf or norm not in limits.blind_error:
+                continue
+            amount = limits.amount(bound)
+            if bound < limits.blind_error[norm]:
+                said.append(f"With the same confidence, {words} {amount}.")
+            elif limits.shares:
+                said.append(f"The errors may add up to {amount}, so do not sum many shares.")
+        return said
+
+    # Entry by entry
+
+    def _by_size(self, top: int | None) -> list[int]:
+        """The largest first. In a game, a large truth counts too."""
+        return _largest(np.fmax(self.items.column("value"), self.items.column("truth")), top)
+
+    def _shown(self, top: int | None, most: int | None) -> list[Entry]:
+        """The `top` largest. Without that: a few in their own order, or else the `most` largest."""
+        if top is None and len(self.items) <= min(most or SHORT, SHORT):
+            return self._entries(range(len(self.items)))
+        return self._entries(self._by_size(top or most))
+
+    def _entries(self, places: Sequence[int]) -> list[Entry]:
+        ends = self.limits.low, self.limits.high
+        lows, highs = (np.broadcast_to(end, len(self.items)) for end in ends)
+
+        def entry(item: Mapping[str, Any], low: float, high: float) -> Entry:
+            def inside(key: str) -> float:
+                return float(min(max(item[key], low), high))
+
+            has_interval = item["lower"] is not None and not self.setting.warning
+            return Entry(
+                label=printable(item["label"]) or '""',
+                ends=(low, high),
+                value=None if item["value"] is None else inside("value"),
+                interval=(inside("lower"), inside("upper")) if has_interval else None,
+                decimals=decimals(item),
+                truth=item.get("truth"),
+            )
+
+        return [entry(self.items[i], float(lows[i]), float(highs[i])) for i in places]
+
+    def leading(self, count: int) -> list[int]:
+        if len(self.items) <= count or self.limits.open_ended or not self.limits.shares:
+            return []
+        return [i for key in ("value", "lower") for i in _largest(self.items.column(key), count)]
+
+    def tracked(self, places: Sequence[int]) -> list[Entry]:
+        return self._entries(places or range(len(self.items)))
+
+    def table(self, view: View) -> list[Block]:
+        """A column with nothing to say is left out."""
+        if not (entries := self._shown(view.top, None if view.is_page else SHORT)):
+            return []
+        if not self.limits.differ:
+            most = max((one.decimals for one in entries if one.value is not None), default=3)
+            entries = [replace(one, decimals=most) for one in entries]
+        columns: dict[str, Sequence[str]] = {"label": [one.label for one in entries]}
+        captions = []
+        if "truth" in self.items.columns:
+            columns["truth"] = [rounded(one.truth, one.decimals) for one in entries]
+        columns[self.limits.noun] = [rounded(e.value, e.decimals) or "not found" for e in entries]
+        columns |= interval_columns(entries)
+        if faint := {one.label for one in entries if one.may_be_zero}:
+            columns[""] = ["*" * one.may_be_zero for one in entries]
+            planted = ", and forgers may have planted the string" * self.limits.open_ended
+            captions.append(f"* This cannot be told from zero{planted}.")
+        if len(entries) < len(self.items):
+            captions.append(hidden(len(entries), len(self.items)) + _SEE_MORE.get(view.place, ""))
+        return [Table.of_columns(columns, faint=faint), *paragraphs(captions, "caption")]
+
+    def rows(self, view: View) -> Records:
+        """Records have no room for a warning, so they then leave the claims out."""
+        items = self.items.without("lower", "upper") if self.setting.warning else self.items
+        columns = {"label": None, **dict.fromkeys(items.columns, float)}
+        if view.top is None or not self.is_ranked:
+            return Records(columns, items)
+        notices = [hidden(view.top, len(items))] if view.top < len(items) else []
+        return Records(columns, [items[place] for place in self._by_size(view.top)], notices)
+
+    def drawing(self, view: View) -> Plot | None:
+        most = _MOST_PANELS if self.limits.differ else SHORT
+        if not (entries := self._shown(view.top and min(view.top, most), most)):
+            return None
+        label = self.limits.noun
+        if len(entries) < len(self.items):
+            label += f", the largest {len(entries)} of {len(self.items):,}"
+        # Columns in unlike units cannot share an axis.
+        groups = [[entry] for entry in entries] if self.limits.differ else [entries]
+        panels = [_panel(group, label) for group in groups]
+        return Plot(panels, is_wide=False, warning=self.warning_in_plot())
+
+
+def interval_columns(entries: Sequence[Entry]) -> dict[str, Sequence[str]]:
+    if not any(entry.interval for entry in entries):
+        return {}
+    lower, upper = zip(*(entry.rounded_interval() for entry in entries), strict=True)
+    return {"lower": lower, "upper": upper}
+
+
+def _largest(figures: Floats, top: int | None) -> list[int]:
+    """Ties keep their order, and NaN comes last."""
+    places: list[int] = np.argsort(-figures, kind="stable")[:top].tolist()
+    return places
+
+
+def _panel(entries: list[Entry], label: str) -> Panel:
+    marks: list[Mark] = []
+    for place, one in enumerate(entries):
+        faint = one.may_be_zero
+        if one.interval:
+            marks.append(
+                Line(one.interval, [place] * 2, marker="|", colour=GREY if faint else BLUE)
+            )
+        if one.value is not None:
+            colour, name = (INK, "may be zero") if faint else (BLUE, "estimate")
+            dot = Line(
+                [one.value], [place], "none", "o", is_hollow=faint, colour=colour, label=name
+            )
+            marks.append(dot)
+        if one.truth is not None:
+            marks.append(Line([one.truth], [place], "none", "x", colour=RED, label="truth"))
+    # The whole range, or at least zero, shows how wide an interval is.
+    low, high = entries[0].ends
+    includes = [low, high] if len(entries) == 1 else [0] * (low == 0)
+    rows = Axis(rows=[one.label for one in entries])
+    return Panel(marks, Axis(label, includes=includes), rows, 0.35 + 0.24 * len(entries))

@@ -1,0 +1,283 @@
+"""A group with a result for each round. It follows each figure through them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..core.text import rounded_down
+from ..render.document import (
+    Block,
+    Document,
+    Folded,
+    Gap,
+    Heading,
+    Paragraph,
+    Picture,
+    Records,
+    Table,
+    Terms,
+    paragraphs,
+)
+from ..render.plot import BLUE, RED, Axis, Line, Mark, Panel, Plot
+from .entries import Entry, rounded
+from .items import hidden
+from .run import FORMAT, Leaf, Run, round_title
+from .tree import Node, View, epsilon_meaning, stacked
+
+_SHORT, _ON_A_PAGE = 6, 12
+_TRACKS_A_TABLE = 2
+_PALE_BLUE = "#91b8db"
+
+Track = dict[int, Entry]  # one figure, by round
+
+
+@dataclass(frozen=True)
+class RoundResult:
+    about: Mapping[str, Any]
+    result: Run | None
+    problem: str | None = None  # why there is no result
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Rounds(Node):
+    """`sample` has `rounds` and `each_device`, if a device reports in only some rounds."""
+
+    rounds: Sequence[RoundResult]
+    campaign: str
+    task: str
+    epsilon: float
+    delta: float
+    opened: int
+    sample: Mapping[str, int] | None
+
+    @property
+    def parts(self) -> dict[int, Run]:
+        return {one.about["round"]: one.result for one in self.rounds if one.result is not None}
+
+    @property
+    def total_epsilon(self) -> float:
+        most = min(self.opened, self.sample["each_device"]) if self.sample else self.opened
+        return most * self.epsilon
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"Round {n}: {text}" for n, part in self.parts.items() for text in part.warnings]
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"Round {n}: {text}" for n, part in self.parts.items() for text in part.notices]
+
+    def lazy_dict(self) -> dict[str, Any]:
+        rounds = [
+            {**one.about, "problem": one.problem, "estimate": one.result and one.result.lazy_dict()}
+            for one in self.rounds
+        ]
+        return {
+            "format": FORMAT,
+            **{key: getattr(self, key) for key in ("campaign", "task", "epsilon", "delta")},
+            "rounds_opened": self.opened,
+            "sample": self.sample,
+            "total_epsilon": self.total_epsilon,
+            "rounds": rounds,
+        }
+
+    def records(self, view: View) -> Records:
+        parts = [(one.about, one.result.records(view)) for one in self.rounds if one.result]
+        notices = dict.fromkeys(text for _, own in parts for text in own.notices)
+        found = stacked(parts, round=int, tag=str, final=bool)
+        return replace(found, notices=[*self._problems(), *notices])
+
+    def plots(self, view: View) -> list[Plot]:
+        plots = []
+        for name, leaves in self._leaves().items():
+            if tracks := _tracks(leaves, view.top or _SHORT)[0]:
+                missing = next(iter(leaves.values())).setting.missing_counts_as
+                footnote = f"A user with no value counts as {missing}."
+                plots.append(replace(self._plot(tracks), name=name, footnote=footnote))
+        return plots
+
+    def document(self, view: View) -> Document:
+        opening = [*paragraphs(self.warnings, "alarm"), Gap()]
+        notes = paragraphs([*self._guarantee(), *self._problems()])
+        notices = paragraphs([] if view.place == "terminal" else self.notices, "notice")
+        sections = [b for pair in self._leaves().items() for b in self._section(*pair, view)]
+        title = "Estimates, round by round"
+        if not view.is_page:
+            ending = [Paragraph(self._total_loss(), "strong"), *notes, *notices]
+            return Document(title, [*opening, self._overview(), Gap(), *sections, *ending])
+        key = (
+            "A dot is an estimate, and its bar is the interval. A hollow dot is not final, and a "
+            "red one has no guarantee."
+        )
+        exception = (
+            f"With a chance of δ = {self.delta}, a report gives its answer away. Those chances "
+            "add up too."
+        )
+        ending = [
+            Heading("Privacy"),
+            Paragraph(self._total_loss(), "notice"),
+            *paragraphs([exception] * bool(self.delta) + [epsilon_meaning(self.epsilon)]),
+            Heading("Rounds"),
+            self._overview(),
+            Heading("Settings"),
+            Terms([("Task", self.task), ("Campaign", self.campaign), ("Reports", view.source)]),
+        ]
+        blocks = [*opening, *notices, *notes, Paragraph(key, "small"), *sections, *ending]
+        return Document(title, blocks)
+
+    def _leaves(self) -> dict[str, dict[int, Leaf]]:
+        """By the keys that lead to them, and then by round."""
+        found: dict[str, dict[int, Leaf]] = {}
+        for number, part in self.parts.items():
+            for keys, leaf in part.leaves():
+                found.setdefault(", ".join(keys), {})[number] = leaf
+        return found
+
+    def _section(self, name: str, leaves: Mapping[int, Leaf], view: View) -> list[Block]:
+        tracks, caption = _tracks(leaves, view.top or (_ON_A_PAGE if view.is_page else _SHORT))
+        labels, tables = list(tracks), list[Block]()
+        for start in range(0, len(labels), _TRACKS_A_TABLE):
+            some = labels[start : start + _TRACKS_A_TABLE]
+            rows = [
+                [round_title(one.about), *(_cell(tracks[t], one.about["round"]) for t in some)]
+                for one in self.rounds
+                if one.result
+            ]
+            tables += [Table(["round", *some], rows), Gap()]
+        heading, said = [Heading(name)] if name else [], Paragraph(caption, "caption")
+        if not (view.is_page and tracks):
+            return [*heading, *tables, said, Gap()]
+        description = "The estimates in each round. The tables give their figures."
+        return [
+            *heading,
+            Picture(self._plot(tracks), description),
+            said,
+            Folded("The figures", tables),
+        ]
+
+    def _plot(self, tracks: Mapping[str, Track]) -> Plot:
+        """The rounds are not joined by a band, as nothing holds between them."""
+        final = {one.about["round"]: one.about["final"] for one in self.rounds}
+        x = Axis("round", "whole", ends=(min(final) - 0.6, max(final) + 0.6))
+        panels = [
+            Panel([m for n in track for m in _marks(n, track[n], final[n])], x, Axis(), 1.9, name=t)
+            for t, track in list(tracks.items())[:_ON_A_PAGE]
+        ]
+        return Plot(panels, columns=min(len(panels), 2))
+
+    def _overview(self) -> Table:
+        def row(one: RoundResult) -> list[str]:
+            own, about = one.result and one.result.setting, one.about
+            counts = [f"{own.users:,}", f"{own.corrupt:,}"] if own else ["–", "–"]
+            return [round_title(about), about["state"], f"{about['enrolled']:,}", *counts]
+
+        header = ["round", "state", "enrolled", "reports", "forgers allowed"]
+        return Table(header, list(map(row, self.rounds)))
+
+    def _total_loss(self) -> str:
+        each, total, opened = self.epsilon, self.total_epsilon, self.opened
+        if sample := self.sample:
+            return (
+                f"A report costs ε = {each:g}, and each device reports in "
+                f"{sample['each_device']:,} of {sample['rounds']:,} rounds. So one device has "
+                f"spent at most ε = {total:g} so far, and spends at most "
+                f"{each * sample['each_device']:g} in all."
+            )
+        return (
+            f"A report costs ε = {each:g}, and the costs add up: a device that reported in all "
+            f"{opened:,} round{'s' * (opened != 1)} has spent ε = {total:g}."
+        )
+
+    def _problems(self) -> list[str]:
+        lacking = (one for one in self.rounds if one.problem)
+        return [f"Round {one.about['round']} has no estimate: {one.problem}" for one in lacking]
+
+    def _guarantee(self) -> list[str]:
+        if not (settings := [part.setting for part in self.parts.values()]):
+            return []
+        confidence, count = settings[0].confidence, len(settings)
+        claim = f"Each round's intervals hold with {100 * confidence:.10g}% confidence"
+        if not any(setting.corrupt for setting in settings):
+            claim += ", if every user was honest. Use --corrupt to allow for forgers."
+        elif all(setting.adversary == "adaptive" for setting in settings):
+            claim += ", whatever its forgers did, even if they chose their slots (adaptive)."
+        else:
+            claim += ", whatever its forgers did, if they could not choose their slots (oblivious)."
+        said = [claim, "They are about the users who reported in that round."]
+        if count > 1 and count * (1 - confidence) > 0.0501:
+            said.append(
+                f"For those of all {count:,} rounds to hold together with 95% confidence, use "
+                f"--confidence {1 - rounded_down(0.05 / count):.10g}."
+            )
+        return said
+
+
+def _tracks(leaves: Mapping[int, Leaf], top: int) -> tuple[dict[str, Track], str]:
+    """Those to show, by label, with their caption."""
+    places = sorted({i for leaf in leaves.values() for i in leaf.leading(max(top, _SHORT) + 1)})
+    tracks: dict[str, Track] = {}
+    example = None
+    for number, leaf in leaves.items():
+        for entry in leaf.tracked(places):
+            tracks.setdefault(entry.label, {})[number] = entry
+            example = leaf
+    if example is None:
+        return {}, "No round has anything to show."
+    said = [*example.about_whom(), example.series_note]
+    if example.is_ranked and len(tracks) > min(top, _SHORT):
+        if len(tracks) > top:
+            said.append(hidden(top, max(len(tracks), len(example.items))))
+            said.append("A label counts by its best round. Use --top to show more.")
+        fullest = max(leaves, key=lambda number: leaves[number].setting.users)
+        tracks = {label: tracks[label] for label in _largest(tracks, top, fullest)}
+    return tracks, " ".join(filter(None, said))
+
+
+def _largest(tracks: Mapping[str, Track], top: int, fullest: int) -> list[str]:
+    """Those that are proved the largest in any round, and always the latest round's leader.
+
+    Estimates alone would let the noise of a small round pick them. Those of the `fullest` round
+    only settle ties.
+    """
+
+    def estimated(entry: Entry | None) -> float:
+        return -math.inf if entry is None or entry.value is None else entry.value
+
+    def rank(label: str) -> tuple[float, float]:
+        proved = (e.interval[0] if e.interval else estimated(e) for e in tracks[label].values())
+        return -max(proved), -estimated(tracks[label].get(fullest))
+
+    ranked, latest = sorted(tracks, key=rank)[:top], max(map(max, tracks.values()))
+    leader = max(tracks, key=lambda label: estimated(tracks[label].get(latest)))
+    return ranked if top == 1 or leader in ranked else [*ranked[:-1], leader]
+
+
+def _cell(track: Track, number: int) -> str:
+    if (entry := track.get(number)) is None or entry.value is None:
+        return "–"
+    places = min(one.decimals for one in track.values())
+    if entry.threshold is not None:
+        remark = "not uniform" if entry.value > entry.threshold else "no skew found"
+    elif entry.interval is None:
+        remark = "no guarantee"
+    else:
+        remark = " to ".join(replace(entry, decimals=places).rounded_interval())
+    return f"{rounded(entry.value, places)} ({remark})"
+
+
+def _marks(number: int, entry: Entry, is_final: bool) -> list[Mark]:
+    marks: list[Mark] = []
+    if entry.interval:
+        marks.append(Line([number] * 2, entry.interval, width=2, colour=_PALE_BLUE))
+    if entry.threshold is not None:
+        mark = Line(
+            [number], [entry.threshold], "none", "_", size=10, colour=RED, label="threshold"
+        )
+        marks.append(mark)
+    if entry.value is not None:
+        colour = BLUE if marks else RED
+        marks.append(
+            Line([number], [entry.value], "none", "o", is_hollow=not is_final, colour=colour)
+        )
+    return marks

@@ -1,0 +1,140 @@
+"""A result builds documents and knows no medium. Results of estimates nest, as a tree."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from ..core.text import ceiling
+from ..render import records
+from ..render.document import Document, Records
+from ..render.plot import Plot
+from .entries import listed
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """What a reader asked to see, and where.
+
+    A command prints notices to standard error, so a terminal's document leaves them out.
+    """
+
+    place: Literal["python", "terminal", "page"] = "python"
+    top: int | None = None
+    quantiles: bool = False  # whether a distribution's records are these, and not its CDF
+    details: bool = False
+    source: str = ""  # of the data
+    command: str = ""  # that repeats the run
+
+    @property
+    def is_page(self) -> bool:
+        return self.place == "page"
+
+
+class Result(ABC):
+    """A dataclass that inherits from this needs `repr=False`, or it writes its own `__repr__`.
+
+    Renderers load on first use, so a device needs none of their libraries.
+    """
+
+    @abstractmethod
+    def lazy_dict(self) -> dict[str, Any]:
+        """`to_dict`, but long lists in it may be `Entries`."""
+
+    @abstractmethod
+    def document(self, view: View) -> Document: ...
+
+    @abstractmethod
+    def records(self, view: View) -> Records: ...
+
+    @abstractmethod
+    def plots(self, view: View) -> list[Plot]: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON that the command prints with --json."""
+        return dict(listed(self.lazy_dict()))
+
+    def to_frame(self) -> Any:
+        """The result's table, as a Polars DataFrame."""
+        return records.frame(self.records(View()))
+
+    def plot(self) -> Any:
+        """A Matplotlib Figure. A notebook shows it, and its `savefig` writes it to a file."""
+        from ..render import figures
+
+        return figures.figure(self.plots(View()))
+
+    def __repr__(self) -> str:
+        from ..render import terminal
+
+        return terminal.as_text(self.document(View()))
+
+    def _repr_html_(self) -> str:
+        from ..render import html
+
+        return html.fragment(self.document(View()))
+
+
+class Node(Result):
+    """A leaf has figures of one kind. A group maps keys, such as questions or rounds, to nodes."""
+
+    @property
+    @abstractmethod
+    def warnings(self) -> list[str]:
+        """Reasons not to rely on it. Its document opens with them."""
+
+    @property
+    @abstractmethod
+    def notices(self) -> list[str]:
+        """What else a person should know beside the figures."""
+
+    @property
+    def status(self) -> list[str]:
+        """What a command says first, beside any output."""
+        return []
+
+
+class Wrapper(Result):
+    """A result with an interface of its own, which is shown as its `tree` is."""
+
+    @property
+    @abstractmethod
+    def tree(self) -> Node: ...
+
+    def lazy_dict(self) -> dict[str, Any]:
+        return self.tree.lazy_dict()
+
+    def document(self, view: View) -> Document:
+        return self.tree.document(view)
+
+    def records(self, view: View) -> Records:
+        return self.tree.records(view)
+
+    def plots(self, view: View) -> list[Plot]:
+        return self.tree.plots(view)
+
+
+def stacked(parts: Sequence[tuple[Mapping[str, Any], Records]], **keys: type) -> Records:
+    """A group's records: those of its parts, one below the other, each after its own `keys`."""
+    columns: dict[str, type | None] = dict(keys)
+    for _, own in parts:
+        columns |= own.columns
+    return Records(columns, [{**about, **row} for about, own in parts for row in own.rows])
+
+
+def named(parts: Mapping[str, Sequence[Plot]]) -> Iterator[Plot]:
+    """A group's plots: those of its parts, each under its name."""
+    for name, plots in parts.items():
+        yield from (replace(plot, name=name) for plot in plots)
+
+
+def epsilon_meaning(epsilon: float) -> str:
+    """Both figures round up, so that they never promise more privacy than there is."""
+    odds = ceiling(math.exp(epsilon))
+    belief = min(math.ceil(100 / (1 + math.exp(-epsilon)) - 1e-9), 100)
+    return (
+        f"At ε = {epsilon:g}, any report is at most {odds} times as likely under one true answer "
+        "as under another. Someone who was torn 50:50 between two answers that a person might "
+        f"have is at most {belief}% sure after seeing that person's report."
+    )
