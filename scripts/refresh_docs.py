@@ -4,15 +4,16 @@ import io
 import re
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from rich.console import Console
 
 import robust_ldp as rl
-from robust_ldp.report.advice_terminal import print_audit
-from robust_ldp.report.plots import BLUE, GREY, INK, RED, canvas
+from robust_ldp.render import terminal
+from robust_ldp.render.figures import canvas
+from robust_ldp.render.plot import BLUE, GREY, INK, RED
+from robust_ldp.results.tree import View
 from robust_ldp.tables.collapse import collapse
 from robust_ldp.tables.read import FLIGHTS, flights
 
@@ -71,9 +72,11 @@ picture = flights_picture(destinations, counts)
 
 audit = rl.audit(destinations, counts=counts)
 # As in the command, since the bundled data has no file for `init` to read its labels from.
-audit = replace(audit, domain_flags=audit.asked.domain_flags(audit.domain_size))
+audit = audit.with_domain(audit.asked.domain_flags(audit.domain_size))
 screen = io.StringIO()
-print_audit(Console(file=screen, width=80), audit, FLIGHTS)
+terminal.show(
+    audit.document(View(place="terminal", source=FLIGHTS)), Console(file=screen, width=80)
+)
 readme = ROOT / "README.md"
 block = re.compile(r"(?<=```text\n).*?(?=```)", re.DOTALL)
 text = block.sub(lambda _: screen.getvalue(), readme.read_text(encoding="utf-8"), count=1)

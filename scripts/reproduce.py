@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import stats
 
 import robust_ldp as rl
 from robust_ldp.core.bounds.reduction import leaky, least_epsilon
 from robust_ldp.core.threads import thread_map
 from robust_ldp.protocols.shared.possible import NORMS
-from robust_ldp.report.plots import BLUE, GREY, INK, RED, canvas, plain_ticks
+from robust_ldp.render.figures import canvas
+from robust_ldp.render.plot import BLUE, GREY, INK, RED
 
 DOCS = Path(__file__).parent.parent / "docs"
 TRIALS = 5
@@ -133,7 +134,10 @@ def log_axes(axes, xs, label):
     axes.set(xscale="log", yscale="log", xlabel=label)
     axes.set_xticks(xs)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    plain_ticks(axes)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+    axes.grid()
 
 
 def save(name, draw, height=3.0):

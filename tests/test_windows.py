@@ -18,7 +18,8 @@ import robust_ldp as rl
 from robust_ldp.cli import main
 from robust_ldp.core import files as _files
 from robust_ldp.core.signs import SPELL_OUT
-from robust_ldp.report.terminal import say, table
+from robust_ldp.render import terminal
+from robust_ldp.render.document import Document, Paragraph, Table
 from robust_ldp.store.sqlite_file import read_only_uri
 
 # Paths
@@ -125,7 +126,8 @@ def test_tables_stay_aligned_and_paragraphs_within_the_width(encoding):
     out = stream(encoding, SPELL_OUT)
     console = Console(file=out, width=80, color_system=None)
     rows = [["ε = 2", "−1", "±0.5"], ["合計", "∞", "≤ 3"], ["café", "10", "2"]]
-    table(console, ["δ", "ℓ∞ error", "ℓ1"], rows, [("ε", 1), ("at δ", 1)])
+    table = Table(["δ", "ℓ∞ error", "ℓ1"], rows, [("ε", 1), ("at δ", 1)])
+    terminal.show(Document("", [table]), console)
     assert len(set(map(len, written(out).splitlines()))) == 1, written(out)
-    say(console, "ε = 2, " * 40)
+    terminal.show(Document("", [Paragraph("ε = 2, " * 40)]), console)
     assert max(map(len, written(out).splitlines())) <= 80

@@ -7,8 +7,10 @@ import pytest
 from surveys import HAPPY, toml
 
 import robust_ldp as rl
-from robust_ldp.estimation.series import RoundResult, Series
-from robust_ldp.report import series
+from robust_ldp.estimation.estimating import series
+from robust_ldp.render import terminal
+from robust_ldp.results.rounds import RoundResult
+from robust_ldp.results.tree import View
 
 LABELS = [f"étiquette {number}" for number in range(50)]
 
@@ -50,6 +52,11 @@ def test_questions_beyond_the_size_limit_are_not_dropped(cli, monkeypatch, tmp_p
     assert "more than a campaign can hold" in done.stderr
 
 
+def closed_round(number, found):
+    about = {"round": number, "tag": None, "final": True, "state": "closed", "enrolled": 2}
+    return RoundResult(about, found.tree)
+
+
 @pytest.mark.parametrize("kind", ["histogram", "survey", "series"])
 def test_showing_the_largest_makes_no_object_for_each_item(cli, monkeypatch, kind):
     def peak(size):
@@ -60,8 +67,7 @@ def test_showing_the_largest_makes_no_object_for_each_item(cli, monkeypatch, kin
             campaign, values = rl.Campaign.create("histogram", 1, domain_size=size), [1, 2]
         found = rl.estimate(campaign, campaign.randomize(values))
         if kind == "series":
-            about = {"round": 1, "tag": None, "final": True, "state": "closed", "enrolled": 2}
-            found = Series(campaign, 1, [RoundResult(about, found)])
+            found = series(campaign, 1, [closed_round(1, found)])
         with monkeypatch.context() as patched:
             patched.setattr("robust_ldp.estimation.estimating.estimate", lambda *_, **__: found)
             tracemalloc.start()
@@ -103,10 +109,11 @@ def test_a_device_can_fetch_any_campaign_whose_file_fits(collector, monkeypatch,
 def test_a_series_of_many_labels_follows_each_rounds_leader_through_all_rounds():
     campaign = rl.Campaign.create("histogram", 3, domain_size=300, buckets=16)
     rounds = [
-        RoundResult({"round": number}, rl.estimate(campaign, campaign.randomize([leader] * 2000)))
+        closed_round(number, rl.estimate(campaign, campaign.randomize([leader] * 2000)))
         for number, leader in enumerate((250, 7, 111), 1)
     ]
-    (group,) = series.groups(Series(campaign, 3, rounds), 3)
-    followed = {track.label: sorted(track.entries) for track in group.tracks}
-    assert followed == {label: [1, 2, 3] for label in ("250", "7", "111")}
-    assert "largest 3 of 300" in group.caption
+    shown = terminal.as_text(series(campaign, 3, rounds).document(View(top=3)))
+    headers = [line.split()[1:] for line in shown.splitlines() if line.startswith("round")][1:]
+    assert {label for header in headers for label in header} == {"250", "7", "111"}
+    assert "–" not in shown
+    assert "largest 3 of 300" in " ".join(shown.split())

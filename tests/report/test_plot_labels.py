@@ -10,7 +10,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from rich.cells import cell_len
 
 import robust_ldp as rl
-from robust_ldp.report import audit_plots, drawing, estimate_plots
+from robust_ldp.render import figures
+from robust_ldp.render.document import Picture
+from robust_ldp.render.short_labels import short_labels
+from robust_ldp.results.tree import View
 
 URLS = [
     f"https://example.org/products/kitchen/and/garden/furniture/{end}" for end in ("sofa", "lamp")
@@ -48,15 +51,16 @@ def check_ticks(figure):
 )
 def test_a_pages_axis_has_true_labels_that_do_not_overprint(monkeypatch, task, ends, settings):
     found = estimated(task, np.linspace(*ends, 200), range=ends, **settings)
-    figures, draw = [], estimate_plots._draw
-    monkeypatch.setattr(estimate_plots, "_draw", lambda *a: (figures.append(a[0]), draw(*a)))
-    estimate_plots.svg(found.to_dict(), found.limits, None)
-    check_ticks(*figures)
+    drawn, draw = [], figures._draw
+    monkeypatch.setattr(figures, "_draw", lambda *a: (drawn.append(a[0]), draw(*a)))
+    figures.svg(*found.plots(View()))
+    check_ticks(*drawn)
 
 
 def test_an_estimate_and_an_audit_tell_two_urls_apart():
     audit = rl.audit(URLS * 100, protocols=["hst"], trials=1)
-    attacked = drawing.stacked([audit_plots.attacked_estimates(audit)])
+    blocks = audit.document(View(place="page")).blocks
+    attacked = figures.figure([block.plot for block in blocks if isinstance(block, Picture)][1:])
     for figure in (estimated("histogram", URLS * 100, labels=URLS).plot(), attacked):
         rows = figure.axes[0].get_yticklabels()
         assert {text.get_text()[-4:] for text in rows} == {"sofa", "lamp"}
@@ -64,10 +68,10 @@ def test_an_estimate_and_an_audit_tell_two_urls_apart():
 
 def test_a_surveys_plots_tell_two_questions_apart():
     questions = [{"name": url, "task": "binary"} for url in URLS]
-    legend = rl.plan(questions=questions, epsilon=1, corrupt=0).plot().subfigs[0].legends[0]
+    legend = rl.plan(questions=questions, epsilon=1, corrupt=0).plot().legends[0]
     assert [text.get_text()[-4:] for text in legend.texts[:2]] == ["sofa", "lamp"]
     found = estimated("survey", {url: [0, 1] * 50 for url in URLS}, questions=questions)
-    assert [axes.get_title("left")[-4:] for axes in found.plot().axes] == ["sofa", "lamp"]
+    assert [part.get_suptitle()[-4:] for part in found.plot().subfigs] == ["sofa", "lamp"]
 
 
 PIECES = st.sampled_from(["a", "b", "/", " ", "…", "東京", "\n", "\\n", "x" * 20])
@@ -75,11 +79,11 @@ PIECES = st.sampled_from(["a", "b", "/", " ", "…", "東京", "\n", "\\n", "x" 
 
 @given(st.lists(st.lists(PIECES, max_size=8).map("".join), max_size=12), st.integers(14, 40))
 def test_short_labels_fit_and_differ(labels, width):
-    short = drawing.short_labels(labels, width)
+    short = short_labels(labels, width)
     assert len(set(short.values())) == len(set(labels))
     assert all(cell_len(text) <= width for text in short.values())
 
 
 def test_a_label_that_needs_no_more_keeps_its_start():
-    short = drawing.short_labels(["cat", "a label that is too long", *URLS], 14)
+    short = short_labels(["cat", "a label that is too long", *URLS], 14)
     assert list(short.values()) == ["cat", "a label that …", "https://e…sofa", "https://e…lamp"]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import robust_ldp as rl
-from robust_ldp.report.privacy import epsilon_meaning
+from robust_ldp.results.tree import epsilon_meaning
 
 PETS = ["cat", "dog", "emu"]
 VALUES = ["cat", "dog", "dog", "dog"] * 5000
@@ -129,7 +129,9 @@ def test_estimating_loads_no_table_or_plotting_library():
     code = (
         "import sys, robust_ldp as rl; p = rl.Histogram(3, 1.0);"
         "p.estimate(p.randomize([0, 1])).to_dict();"
-        "assert not {'polars', 'matplotlib', 'rich', 'robust_ldp.report'} & set(sys.modules)"
+        "assert not {'polars', 'matplotlib', 'rich'} & set(sys.modules);"
+        "print(p.estimate(p.randomize([0, 1])));"
+        "assert not {'polars', 'matplotlib', 'jinja2', 'robust_ldp.attacks'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

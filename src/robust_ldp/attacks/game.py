@@ -1,5 +1,6 @@
 """The paper's manipulation game. The attack proposes; the game enforces the budget and scores."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -7,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .._presented import Presented
 from ..core.arrays import Array, Ints
 from ..core.checks import InputError
 from ..core.coins.private import PrivateCoins
+from ..core.text import METRIC_MEANINGS, METRIC_NAMES, figure
 from ..core.threads import spans, thread_map
 from ..protocols.shared.aggregator import Tally
-from ..protocols.shared.entries import json_number
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import Reports, as_array, whole_numbers
 from ..protocols.shared.threat import ADVERSARIES, Threat
+from ..render.document import Document, Gap, Paragraph, paragraphs
+from ..results.entries import json_number
+from ..results.run import Leaf
+from ..results.tree import View, Wrapper
 from .full_view import BLOCK_USERS, FullView
 from .goals import Goal
 from .simple import false_input, no_attack, random_messages
@@ -26,6 +30,7 @@ from .value_sets import ValueSets
 from .view import Forgery
 
 # Each such batch has its own private coins, so the result does not depend on the threads.
+_RATIOS = {"alarm": "raised a false alarm", "miss": "missed the skew"}
 _DEVICES_AT_ONCE = 1 << 15
 
 
@@ -54,7 +59,7 @@ INFORMED = {name: replace(ATTACKS[name], informed=True) for name in ADVERSARIES}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcome(Presented):
+class Outcome(Wrapper):
     """How one game ended.
 
     `estimate` is what the server's `estimate` returns, `truth` what it aims at, and `corrupt` the
@@ -87,15 +92,39 @@ class Outcome(Presented):
             goal = goal.with_metric(metric)
         return goal.score(self._protocol, self.tally, self.truth, self._threat)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The game as JSON. `error` is measured, in `metric`, and `corrupt` is a count."""
+    def lazy_dict(self) -> dict[str, Any]:
+        """`error` is measured, in `metric`, and `corrupt` is a count."""
         return {
             "metric": self._goal.metric,
             "error": json_number(self.error()),
             "corrupt": len(self.corrupt),
             "truth": dict(self.truth) if isinstance(self.truth, Mapping) else self.truth.tolist(),
-            "estimate": self.estimate.to_dict(),
+            "estimate": self.estimate.lazy_dict(),
         }
+
+    @property
+    def tree(self) -> Leaf:
+        """The server's result, beside the truth."""
+        leaf: Leaf = self.estimate.tree.with_truth(self.truth)
+        return leaf
+
+    def document(self, view: View) -> Document:
+        leaf = self.tree
+        said = paragraphs(["A stronger attack may exist.", leaf.conclusion(), *leaf.notes()])
+        measured = Paragraph(self._measured(), "strong")
+        return leaf.framed(view, [*leaf.table(view), Gap(), measured, *said])
+
+    def _measured(self) -> str:
+        metric, error = self._goal.metric, self.error()
+        lead = f"Measured in one game with {len(self.corrupt):,} forgers"
+        name = f"the {METRIC_NAMES.get(metric, metric)}"
+        if not math.isfinite(error):
+            return f"{lead}: {name} is unbounded."
+        if metric in _RATIOS:
+            return f"{lead}: {name} is {figure(error)}. Above 1, the test {_RATIOS[metric]}."
+        in_points = self.estimate.limits.shares
+        size = f"{figure(100 * error)} percentage points" if in_points else figure(error)
+        return f"{lead}: {METRIC_MEANINGS.get(metric, name)} is {size}."
 
 
 class Game:

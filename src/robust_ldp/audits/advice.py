@@ -1,10 +1,11 @@
 """The sentences and the command that an audit's and a plan's verdicts share."""
 
+import math
 import re
 import shlex
 from collections.abc import Iterable, Sequence
 
-from ..core.text import exact, percent, rounded_down
+from ..core.text import ceiling, exact, percent, rounded_down
 from ..tasks import DEFAULT_TASK
 from ..tasks.shared.task import Task
 from .over_rounds import DEFAULT_CAP
@@ -106,3 +107,7 @@ def one_refusal(paragraph: str) -> str:
         return paragraph
     before, after = paragraph[: least.start()], paragraph[least.end() :]
     return _REFUSAL.sub("", before) + least[0] + _REFUSAL.sub("", after)
+
+
+def proved(bound: float | None) -> str:
+    return "nothing" if bound is None or bound == math.inf else ceiling(bound)

@@ -1,100 +1,24 @@
 """What can be guaranteed before any data exists. Formulas only: nothing is simulated."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
-from .._presented import Presented
 from ..core.checks import InputError, between, privacy_loss, whole
 from ..core.coins.public import MAX_SLOTS
-from ..core.text import METRIC_NAMES
-from ..protocols.shared.entries import json_number
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options
 from ..tasks.shared.planning import Planning
 from ..tasks.surveys.task import SurveyTask
-from .offer import Brief, Offer, plan_paragraphs
-from .over_rounds import DEFAULT_CAP, Proved, RoundsPlan, compare
+from .offer import Brief, plan_paragraphs
+from .over_rounds import DEFAULT_CAP, RoundsPlan, compare
+from .plan_result import Forecast, Plan, Planned
 from .search import Attacker, share_allowed, users_needed
 from .survey import refuse_for_survey
 from .survey_plan import SurveyPlan, plan_survey
 
-FORMAT = 1
 _MOST_ROUNDS = 10_000
 
-
-@dataclass(frozen=True)
-class Forecast:
-    """One protocol's figures. `certified_share` is None if even honest noise is too large."""
-
-    name: str
-    spelt_out: str
-    buckets: int | None
-    collectable: bool
-    expected_error: float
-    certified_error: float
-    certified_share: float | None
-    users_needed: int | None
-
-
-@dataclass(frozen=True, repr=False)
-class Plan(Presented):
-    """What `plan` worked out. `to_dict()` is the JSON of `robust-ldp plan --json`.
-
-    `users` is None if no number of users is enough. The figures are then those of 2^40 users.
-    """
-
-    task: str
-    users: int | None
-    domain_size: int | None
-    epsilon: float
-    corrupt: int | None
-    corrupt_share: float
-    metric: str
-    adversary: str
-    tolerance: float
-    confidence: float
-    lower_bound: float | None
-    lower_bound_terms: Mapping[str, Any] | None = field(repr=False)
-    forecasts: Sequence[Forecast] = field(repr=False)
-    offers: Mapping[str, Offer] = field(repr=False)  # by adversary
-    paragraphs: Sequence[str] = field(repr=False)  # of the verdict
-    brief: Brief = field(repr=False)
-    rounds: RoundsPlan | None = field(default=None, repr=False)
-
-    @property
-    def recommended(self) -> str:
-        """The protocol with the smallest certificate, whether or not a campaign can run it."""
-        return min(self.forecasts, key=lambda forecast: forecast.certified_error).name
-
-    @property
-    def verdict(self) -> str:
-        return " ".join(self.paragraphs)
-
-    @property
-    def next_command(self) -> str | None:
-        """The `init` command for the best protocol that a campaign can run; None if not usable."""
-        return self.command_against(self.adversary)
-
-    def use_against(self, adversary: str) -> str | None:
-        offer = self.offers[adversary]
-        return offer.use.name if offer.next_command else None
-
-    def command_against(self, adversary: str) -> str | None:
-        return self.offers[adversary].next_command
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            **{f.name: getattr(self, f.name) for f in fields(self) if f.repr},
-            "lower_bound_terms": self.lower_bound_terms,
-            "recommended": self.recommended,
-            "verdict": self.verdict,
-            "by_adversary": {name: offer.to_dict() for name, offer in self.offers.items()},
-            "next_command": self.next_command,
-            "protocols": [asdict(forecast) for forecast in self.forecasts],
-            "rounds": self.rounds and self.rounds.to_dict(),
-        }
+AnyPlan = TypeVar("AnyPlan", bound=Planned)
 
 
 @takes_task_options("plan")
@@ -135,8 +59,7 @@ def plan(
     attacker.against(users or MAX_SLOTS)  # checks the arguments
     if isinstance(settings, SurveyTask):
         refuse_for_survey(domain_size=domain_size, metric=metric, tolerance=tolerance)
-        survey = plan_survey(settings, attacker, users, epsilon)
-        return replace(survey, rounds=_survey_rounds(survey, rounds, cap)) if rounds else survey
+        return _over_rounds(plan_survey(settings, attacker, users, epsilon), rounds, cap)
     usual = settings.planning(domain_size, epsilon or 1.0, metric)
     limit = usual.tolerance if tolerance is None else between("tolerance", tolerance, 0)
     brief = Brief(
@@ -150,6 +73,8 @@ def plan(
     threat = attacker.against(n or MAX_SLOTS)
     lower = planning.lower_bound(threat)
     found = Plan(
+        asked=settings,
+        attacker=attacker,
         task=task,
         users=n,
         domain_size=brief.size,
@@ -167,62 +92,19 @@ def plan(
         paragraphs=plan_paragraphs(brief, offers.values()),
         brief=brief,
     )
-    return replace(found, rounds=_rounds(found, rounds, cap)) if rounds else found
+    return _over_rounds(found, rounds, cap)
 
 
-def _rounds(plan: Plan, rounds: int, cap: float) -> RoundsPlan:
-    def judge(users: int, forgers: int, epsilon: float) -> dict[str, Proved]:
-        attacker = replace(plan.brief.attacker, corrupt=forgers)
-        brief = replace(plan.brief, attacker=attacker, users=users, epsilon=epsilon)
-        offers = {name: brief.offer(name) for name in ADVERSARIES}
-        return {
-            name: Proved(json_number(o.use.bound), o.next_command) for name, o in offers.items()
-        }
-
-    offer = plan.offers[plan.adversary]
-    return compare(
-        judge,
-        users=_known(plan.users and offer.threat.users),
-        forgers=offer.threat.corrupt,
-        epsilon=offer.epsilon,
-        rounds=rounds,
-        cap=cap,
-        adversary=plan.adversary,
-        measure=METRIC_NAMES[plan.metric],
-    )
-
-
-def _survey_rounds(plan: SurveyPlan, rounds: int, cap: float) -> RoundsPlan:
-    def judge(users: int, forgers: int, epsilon: float) -> dict[str, Proved]:
-        one = plan_survey(plan.asked, replace(plan.attacker, corrupt=forgers), users, epsilon)
-        return {
-            name: Proved(
-                json_number(
-                    max(q.bound(case.threat) / q.planning.tolerance for q in case.questions)
-                ),
-                one.command_against(name),
-            )
-            for name, case in one.cases.items()
-        }
-
-    return compare(
-        judge,
-        users=_known(plan.users),
-        forgers=plan.cases[plan.adversary].threat.corrupt,
-        epsilon=plan.epsilon,
-        rounds=rounds,
-        cap=cap,
-        adversary=plan.adversary,
-        measure="error of the worst question, over its tolerance,",
-    )
-
-
-def _known(users: int | None) -> int:
-    if users is None:
+def _over_rounds(plan: AnyPlan, rounds: int | None, cap: float) -> AnyPlan:
+    if rounds is None:
+        return plan
+    if plan.users is None:
         raise InputError(
             "no number of users is enough even for one round. Leave --rounds out to see why."
         )
-    return users
+    threat, epsilon, measure = plan.one_round()
+    ways = compare(plan.in_round, threat, epsilon, rounds, cap)
+    return replace(plan, rounds=RoundsPlan(rounds, cap, measure, ways))
 
 
 def _forecast(

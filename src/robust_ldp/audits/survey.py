@@ -1,26 +1,31 @@
 """An audit of a survey: each question is audited as the campaign would ask it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
-from .._presented import Presented
 from ..core.arrays import Array
 from ..core.checks import InputError
-from ..core.text import METRIC_NAMES, ceiling, corrupt_users, figure
+from ..core.text import METRIC_MEANINGS, METRIC_NAMES, ceiling, corrupt_users, figure, percent
 from ..protocols.shared.threat import ADVERSARIES
+from ..render.document import Block, Command, Gap, Heading, Paragraph, Records, Table
+from ..render.plot import Plot
+from ..results import tree
+from ..results.tree import View, stacked
 from ..tasks import task_named
 from ..tasks.shared.population import missing_notice, weights
+from ..tasks.shared.task import Task
 from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion, with_stand_ins
 from ..tasks.surveys.task import SurveyTask
-from .advice import CASES, init_command, listed, one_refusal, ways_out
+from .advice import CASES, device_refusals, init_command, listed, one_refusal, ways_out
+from .advice_result import BY_CASE, FORMAT, Advice, Summary
 from .finding import Finding
-from .result import FORMAT, Audit
+from .result import MEASURED, Audit, attacked_and_proved, how_simulated
 
 NAMED_QUESTIONS = 4
-_SHARED_KEYS = ("format", "users", "epsilon", "corrupt", "corrupt_share", "adversary", "confidence")
+ONE_REPORT = "Each user sends one report, for one question."
 
 
 def refuse_for_survey(**arguments: Any) -> None:
@@ -36,6 +41,10 @@ def named(names: Sequence[str]) -> str:
     shown = [repr(name) for name in names[:NAMED_QUESTIONS]]
     more = len(names) - len(shown)
     return listed([*shown, f"{more} more"] if more else shown, "and")
+
+
+def counted(questions: Sized) -> str:
+    return f"{len(questions)} question{'s' * (len(questions) > 1)}"
 
 
 def questions_own(advice: str) -> str:
@@ -72,7 +81,7 @@ class AuditedQuestion:
         else:
             said += f", against a tolerance of {audit.tolerance:.3g}"
         advice = questions_own(ways_out(audit.remedies[adversary], given="For it"))
-        if task_named(audit.task).words.subject is None:  # a test's ratio always breaks at 1
+        if task_named(audit.task).is_test:  # a test's ratio always breaks at 1
             advice = advice.replace("Raise its tolerance, or allow", "Allow")
             advice = advice.removesuffix(" Raise its tolerance.")
         return f"{'It' if alone else repr(self.name)} {said}. {advice}"
@@ -85,30 +94,68 @@ class AuditedQuestion:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        audit = self.audit
         return {
-            "task": audit.task,
             "share": self.share,
-            "domain_size": audit.domain_size,
-            "metric": audit.metric,
-            **audit.settings,
-            "tolerance": audit.tolerance,
-            "trials": audit.trials,
             "protocol": self.own.name,
             "tuned_buckets": self.tuned_buckets,
-            **self._against(audit.adversary),
+            **self._against(self.audit.adversary),
             "by_adversary": {adversary: self._against(adversary) for adversary in ADVERSARIES},
-            "protocols": [finding.to_dict() for finding in audit.findings],
+            **self.audit.own_keys(),
         }
 
+    def rows(self) -> list[list[str]]:
+        own, *usual = self.audit.findings
+        about = [self.name, f"{own.name}, {self.audit.metric}", f"{self.audit.tolerance:,.3g}"]
+        others = (["", f"usual: {one.name}", "", *attacked_and_proved(one)] for one in usual)
+        return [[*about, *attacked_and_proved(own)], *others]
 
-@dataclass(frozen=True, repr=False)
-class SurveyAudit(Presented):
+    def evidence(self) -> list[Block]:
+        audit, own = self.audit, self.own
+        about = (
+            f"{audit.task}, asked of {percent(self.share)} of the users, with {own.name} "
+            f"({own.spelt_out}). Trials: {audit.trials}, from seed {audit.seed}."
+        )
+        tables = audit.by_attack().by_group()
+        return [Heading(self.name), Paragraph(about, "small"), audit.error_curves(), *tables]
+
+
+def survey_command(survey: Task, epsilon: float, buckets: Mapping[str, int | None]) -> str:
+    return init_command(
+        survey, epsilon, [*cast(SurveyTask, survey).init_flags(), *bucket_flags(buckets)]
+    )
+
+
+def survey_remarks(survey: Task, words: list[str]) -> list[str]:
+    said = ["the survey"]
+    if is_tuned := "--question-buckets" in words:
+        said.append("It sets the buckets that the figures are for, where a question has none.")
+    if not cast(SurveyTask, survey).has_file:
+        added = " with those buckets added" * is_tuned
+        said.append(
+            f"Write the questions to that file first, or pass them to Campaign.create{added}."
+        )
+    return [*said, "A campaign is public, so its questions must be no secret."]
+
+
+def metrics_legend(metrics: Iterable[str]) -> str:
+    meanings = (
+        f"{one} is {METRIC_MEANINGS.get(one, METRIC_NAMES[one])}" for one in dict.fromkeys(metrics)
+    )
+    return (
+        f"Beside each question are its protocol and its error: {'; '.join(meanings)}. A mean's "
+        'is in its own units. "limit" is the question\'s tolerance.'
+    )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SurveyAudit(Advice):
     """What `audit` found for a survey. `to_dict()` is the JSON of `robust-ldp audit --json`."""
 
     questions: Mapping[str, AuditedQuestion]
-    notices: Sequence[str]
-    asked: SurveyTask
+
+    @property
+    def audits(self) -> dict[str, Audit]:
+        return {name: question.audit for name, question in self.questions.items()}
 
     @property
     def first(self) -> Audit:
@@ -116,74 +163,133 @@ class SurveyAudit(Presented):
         return next(iter(self.questions.values())).audit
 
     @property
-    def adversary(self) -> str:
-        return self.first.adversary
+    def recommended(self) -> dict[str, str | None]:
+        """For each question, the protocol that holds best: its own, or the usual choice."""
+        return {name: audit.recommended for name, audit in self.audits.items()}
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        """The protocols that could not run, as "question: protocol", each with the reason."""
+        audits = self.audits.items()
+        return {f"{name}: {one}": why for name, own in audits for one, why in own.skipped.items()}
+
+    @property
+    def notices(self) -> list[str]:
+        return self._by_question(lambda audit: audit.notices)
+
+    def _by_question(self, texts: Callable[[Audit], Sequence[str]]) -> list[str]:
+        return [
+            f"Question {name!r}: {text}" for name, a in self.audits.items() for text in texts(a)
+        ]
 
     @property
     def usable(self) -> bool:
         """Whether every question's attack error is below its tolerance."""
-        return not self._unusable(self.adversary)
+        return self.next_command is not None
 
-    @property
-    def next_command(self) -> str | None:
-        """The `init` command for the survey; None if it is not usable."""
-        return self.command_against(self.adversary)
+    def against(self, adversary: str) -> dict[str, Any]:
+        failing = [name for name, found in self.questions.items() if not found.usable(adversary)]
+        return {"usable": not failing, "unusable": failing}
 
     def command_against(self, adversary: str) -> str | None:
-        if self._unusable(adversary):
+        if not self.against(adversary)["usable"]:
             return None
-        tuned = bucket_flags({name: found.tuned_buckets for name, found in self.questions.items()})
-        return init_command(self.asked, self.first.epsilon, [*self.asked.init_flags(), *tuned])
+        buckets = {name: found.tuned_buckets for name, found in self.questions.items()}
+        return survey_command(self.asked, self.first.epsilon, buckets)
 
-    def _unusable(self, adversary: str) -> list[str]:
-        return [name for name, found in self.questions.items() if not found.usable(adversary)]
-
-    @property
-    def paragraphs(self) -> list[str]:
-        return [self._paragraph(adversary) for adversary in ADVERSARIES]
-
-    @property
-    def verdict(self) -> str:
-        return " ".join(self.paragraphs)
-
-    def _paragraph(self, adversary: str) -> str:
-        audit, case = self.first, f"If {CASES[adversary]}"
-        forgers = f"{corrupt_users(audit.corrupt, audit.users) if audit.corrupt else 'no'} forgers"
-        if failing := self._unusable(adversary):
-            verb = "are" if len(failing) > 1 else "is"
-            first = (self.questions[name] for name in failing[:NAMED_QUESTIONS])
-            faults = [question.fault(adversary, len(failing) == 1) for question in first]
-            opening = f"{case}, {named(failing)} {verb} not usable with {forgers}."
-            return one_refusal(" ".join([opening, *faults]))
-        said = f"{case}, the survey is usable: with {forgers}, every question kept its tolerance."
-        unproved = [q for q in self.questions.values() if not q.is_proved(adversary)]
-        if not unproved:
-            confidence = f"{audit.confidence * 100:.10g}% confidence"
-            return f"{said} It is proved, with {confidence}, that no attack takes any past it."
-        said += f" A stronger attack is not ruled out for {named([q.name for q in unproved])}"
-        if len(unproved) == 1 and (bound := unproved[0].own.certificates[adversary]) is not None:
-            return f"{said}, whose proved bound is {ceiling(bound)}."
-        return f"{said}."
-
-    def _against(self, adversary: str) -> dict[str, Any]:
-        return {
-            "usable": not self._unusable(adversary),
-            "unusable": self._unusable(adversary),
-            "next_command": self.command_against(adversary),
-        }
-
-    def to_dict(self) -> dict[str, Any]:
-        shared = self.first.to_dict()
+    def lazy_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "task": self.asked.name,
-            **{key: shared[key] for key in (*_SHARED_KEYS, "seed", "live_results")},
+            **self.first.threat_keys(),
+            "recommended": self.recommended,
             "usable": self.usable,
-            "verdict": self.verdict,
-            "by_adversary": {adversary: self._against(adversary) for adversary in ADVERSARIES},
-            "next_command": self.next_command,
+            **self.verdict_keys(),
             "questions": {name: found.to_dict() for name, found in self.questions.items()},
+            "skipped": [{"name": name, "reason": why} for name, why in self.skipped.items()],
         }
+
+    def records(self, view: View) -> Records:
+        parts = [({"question": name}, audit.records(view)) for name, audit in self.audits.items()]
+        return stacked(parts, question=str)
+
+    def plots(self, view: View) -> list[Plot]:
+        return list(tree.named({name: audit.plots(view) for name, audit in self.audits.items()}))
+
+    def summary(self, view: View) -> Summary:
+        title, setting = (
+            "Manipulation audit of a survey",
+            self.first.threat_in_words(counted(self.questions)),
+        )
+        header = ["question", "", "limit", "honest", "attack", "proved", "attack", "proved"]
+        rows = [row for question in self.questions.values() for row in question.rows()]
+        legend = [
+            metrics_legend(audit.metric for audit in self.audits.values()),
+            f"{MEASURED} Both are measured against the truth of all users. An attacker who chooses "
+            'its slots puts every forger on the one question. "proved" holds against every attack, '
+            f"for all questions at once, with {self.confidence_in_words}.",
+            how_simulated([one for audit in self.audits.values() for one in audit.findings]),
+        ]
+        return Summary(
+            title=title if view.is_page else view.source or title,
+            setting=[view.source, setting] if view.is_page else [setting],
+            heading="Each question's error",
+            table=Table(header, rows, [("", 1)] * 3 + BY_CASE, left=2),
+            notes=[
+                *(self.notices if view.place != "terminal" else ()),
+                *self._by_question(Audit.notes),
+            ],
+            legend=legend,
+            epsilons=[self.first.epsilon],
+            privacy=[ONE_REPORT],
+        )
+
+    def details(self) -> list[Block]:
+        blocks: list[Block] = []
+        for name, audit in self.audits.items():
+            blocks += [Heading(name), audit.by_attack()]
+        return [*blocks, Gap(), self.first.attacks()]
+
+    def rests_on_adaptive(self) -> bool:
+        is_same = self.command_against("oblivious") == self.command_against("adaptive")
+        return is_same and any(one.own.rests_on_adaptive for one in self.questions.values())
+
+    def about_command(self, adversary: str, words: list[str]) -> list[str]:
+        return [*survey_remarks(self.asked, words), *device_refusals(self.first.epsilon)]
+
+    def evidence(self, view: View) -> list[Block]:
+        return [
+            Heading("The attacks"),
+            Paragraph(
+                "Each was simulated on the data. A stronger one may exist. The plots show what the "
+                f"strongest does as the forgers grow in number, if {CASES[self.adversary]}. "
+                "Breakdown is the share of forgers, among all users, at which a question's error "
+                "reaches its tolerance."
+            ),
+            self.first.attacks(),
+            *(block for question in self.questions.values() for block in question.evidence()),
+            Heading("To repeat the audit"),
+            Command(view.command, "repeat"),
+        ]
+
+
+def _paragraph(questions: Sequence[AuditedQuestion], adversary: str) -> str:
+    audit, case = questions[0].audit, f"If {CASES[adversary]}"
+    forgers = f"{corrupt_users(audit.corrupt, audit.users) if audit.corrupt else 'no'} forgers"
+    if failing := [question for question in questions if not question.usable(adversary)]:
+        names, verb = named([one.name for one in failing]), "are" if len(failing) > 1 else "is"
+        faults = [one.fault(adversary, len(failing) == 1) for one in failing[:NAMED_QUESTIONS]]
+        return one_refusal(
+            " ".join([f"{case}, {names} {verb} not usable with {forgers}.", *faults])
+        )
+    said = f"{case}, the survey is usable: with {forgers}, every question kept its tolerance."
+    if not (unproved := [question for question in questions if not question.is_proved(adversary)]):
+        confidence = audit.confidence_in_words
+        return f"{said} It is proved, with {confidence}, that no attack takes any past it."
+    said += f" A stronger attack is not ruled out for {named([one.name for one in unproved])}"
+    if len(unproved) == 1 and (bound := unproved[0].own.certificates[adversary]) is not None:
+        return f"{said}, whose proved bound is {ceiling(bound)}."
+    return f"{said}."
 
 
 def audit_survey(
@@ -205,7 +311,7 @@ def audit_survey(
         if progress:
             progress(1000 * before + 1000 * done // total, 1000 * len(tasks))
 
-    questions, notices = {}, []
+    questions = {}
     for number, (task, (part, (column, present))) in enumerate(zip(tasks, columns, strict=True)):
         absent = int(users[~present].sum())
         held, holders = with_stand_ins(part.question, column, users[present], absent)
@@ -215,7 +321,7 @@ def audit_survey(
             task=task,
             epsilon=epsilon,
             # A test is audited by a ratio, and its tolerance is the distance that a plan needs.
-            tolerance=task.entry.tolerance if part.task.words.subject else None,
+            tolerance=None if part.task.is_test else task.entry.tolerance,
             progress=partial(advance, number),
         )
         if found.findings[0].init_flags is None:
@@ -225,8 +331,13 @@ def audit_survey(
             found = _noting(found, missing_notice(absent, part.question.missing_counts_as))
         tuned = found.findings[0].parameters["buckets"] if task.is_tuned else None
         questions[part.name] = AuditedQuestion(part.name, task.draw.share, found, tuned)
-        notices += [f"Question {part.name!r}: {notice}" for notice in found.notices]
-    return SurveyAudit(questions, notices, survey)
+    return SurveyAudit(
+        asked=survey,
+        adversary=found.adversary,
+        confidence=found.confidence,
+        paragraphs=[_paragraph(list(questions.values()), name) for name in ADVERSARIES],
+        questions=questions,
+    )
 
 
 def _noting(audit: Audit, note: str) -> Audit:

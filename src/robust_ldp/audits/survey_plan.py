@@ -4,20 +4,25 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from itertools import chain, repeat
+from typing import Any, cast
 
-from .._presented import Presented
+import numpy as np
+
 from ..core.coins.public import MAX_SLOTS
-from ..core.text import ceiling, corrupt_users
-from ..protocols.shared.entries import json_number
+from ..core.text import corrupt_users, percent
 from ..protocols.shared.threat import ADVERSARIES, Threat
+from ..render.document import Block, Heading, Paragraph, Picture, Records, Table
+from ..render.plot import COLOURS, GREY, Line, Plot
+from ..results.entries import json_number
+from ..results.tree import View
 from ..tasks.shared.planning import Planning
-from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion
 from ..tasks.surveys.task import SurveyTask
-from .advice import CASES, adaptive_note, init_command, ways_out, with_refusals
-from .over_rounds import RoundsPlan
-from .result import FORMAT
+from .advice import CASES, adaptive_note, proved, ways_out, with_refusals
+from .advice_result import BY_CASE, SHORT_CASES, Summary
+from .over_rounds import Proved
+from .plan_result import Planned, bounds_plot, spread
 from .search import (
     HIGHEST_EPSILON,
     Attacker,
@@ -28,7 +33,16 @@ from .search import (
     users_needed,
     within,
 )
-from .survey import NAMED_QUESTIONS, named, questions_own
+from .survey import (
+    NAMED_QUESTIONS,
+    ONE_REPORT,
+    counted,
+    metrics_legend,
+    named,
+    questions_own,
+    survey_command,
+    survey_remarks,
+)
 
 
 @dataclass(frozen=True)
@@ -150,67 +164,69 @@ class Case:
         return f"{'It' if len(self.failing) == 1 else repr(question.name)} {said}. {advice}"
 
 
-def proved(bound: float | None) -> str:
-    return "nothing" if bound is None or bound == math.inf else ceiling(bound)
-
-
-@dataclass(frozen=True, repr=False)
-class SurveyPlan(Presented):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SurveyPlan(Planned):
     """What `plan` worked out for a survey. `to_dict()` is the JSON of `robust-ldp plan --json`."""
 
-    asked: SurveyTask
-    attacker: Attacker
     cases: Mapping[str, Case] = field(repr=False)  # by adversary
-    rounds: RoundsPlan | None = None
 
     @property
-    def adversary(self) -> str:
-        return self.attacker.adversary
+    def case(self) -> Case:
+        return self.cases[self.adversary]
 
     @property
-    def users(self) -> int | None:
-        """Those given, or the fewest that do for every question; None if no number is enough."""
-        return self.cases[self.adversary].users
+    def questions(self) -> dict[str, dict[str, Any]]:
+        """Each one's figures, as in the JSON."""
+        return {one.name: self._question(place) for place, one in enumerate(self.case.questions)}
 
     @property
-    def epsilon(self) -> float:
-        return self.cases[self.adversary].epsilon
+    def recommended(self) -> dict[str, str]:
+        """Each question's protocol."""
+        return {question.name: question.protocol for question in self.case.questions}
 
     @property
-    def paragraphs(self) -> list[str]:
-        cases = self.cases.values()
-        epsilons = [None if c.sought == "epsilon" and c.failing else c.epsilon for c in cases]
-        return with_refusals([case.paragraph() for case in cases], epsilons)
-
-    @property
-    def verdict(self) -> str:
-        return " ".join(self.paragraphs)
-
-    @property
-    def next_command(self) -> str | None:
-        """The `init` command for the survey; None unless every question is usable."""
-        return self.command_against(self.adversary)
+    def lower_bound(self) -> dict[str, float | None]:
+        """For each question, an error that no protocol can rule out, even if all are asked it."""
+        found = {q.name: q.planning.lower_bound(self.case.threat) for q in self.case.questions}
+        return {name: terms["error"] if terms else None for name, terms in found.items()}
 
     def command_against(self, adversary: str) -> str | None:
-        case = self.cases[adversary]
-        if case.failing:
+        if (case := self.cases[adversary]).failing:
             return None
-        tuned = bucket_flags({q.name: q.tuned_buckets(case.threat) for q in case.questions})
-        return init_command(self.asked, case.epsilon, [*self.asked.init_flags(), *tuned])
+        buckets = {
+            question.name: question.tuned_buckets(case.threat) for question in case.questions
+        }
+        return survey_command(self.asked, case.epsilon, buckets)
 
-    def _against(self, adversary: str) -> dict[str, Any]:
+    def against(self, adversary: str) -> dict[str, Any]:
         case = self.cases[adversary]
+        failing = [question.name for question in case.failing]
         return {
-            "usable": not case.failing,
-            "unusable": [question.name for question in case.failing],
+            "usable": not failing,
+            "unusable": failing,
             "users": case.users,
             "epsilon": case.epsilon,
-            "next_command": self.command_against(adversary),
         }
 
-    def _question(self, number: int) -> dict[str, Any]:
-        figures = {a: case.figures(case.questions[number]) for a, case in self.cases.items()}
-        question = self.cases[self.adversary].questions[number]
+    def one_round(self) -> tuple[Threat, float, str]:
+        return self.case.threat, self.epsilon, "error of the worst question, over its tolerance,"
+
+    def in_round(self, users: int, forgers: int, epsilon: float) -> dict[str, Proved]:
+        def worst(case: Case) -> float | None:
+            return json_number(
+                max(q.bound(case.threat) / q.planning.tolerance for q in case.questions)
+            )
+
+        one = plan_survey(
+            cast(SurveyTask, self.asked), replace(self.attacker, corrupt=forgers), users, epsilon
+        )
+        return {
+            name: Proved(worst(case), one.command_against(name)) for name, case in one.cases.items()
+        }
+
+    def _question(self, place: int) -> dict[str, Any]:
+        figures = {name: case.figures(case.questions[place]) for name, case in self.cases.items()}
+        question = self.case.questions[place]
         return {
             "task": question.task.entry.task.name,
             "share": question.task.draw.share,
@@ -221,24 +237,100 @@ class SurveyPlan(Presented):
             "by_adversary": figures,
         }
 
-    def to_dict(self) -> dict[str, Any]:
-        case = self.cases[self.adversary]
-        return {
-            "format": FORMAT,
-            "task": self.asked.name,
-            "users": self.users,
-            "epsilon": self.epsilon,
-            "corrupt": None if self.users is None else case.threat.corrupt,
-            "corrupt_share": case.threat.corrupt / case.threat.users,
-            "adversary": self.adversary,
-            "confidence": float(self.attacker.confidence),
-            "usable": not case.failing,
-            "verdict": self.verdict,
-            "by_adversary": {adversary: self._against(adversary) for adversary in self.cases},
-            "next_command": self.next_command,
-            "questions": {q.name: self._question(i) for i, q in enumerate(case.questions)},
-            "rounds": self.rounds and self.rounds.to_dict(),
+    def lazy_dict(self) -> dict[str, Any]:
+        own = {key: getattr(self, key) for key in ("recommended", "lower_bound", "questions")}
+        return super().lazy_dict() | {"usable": not self.case.failing} | own
+
+    def records(self, view: View) -> Records:
+        """The figures are against the adversary that the plan was asked for."""
+        columns: dict[str, type] = dict.fromkeys(["question", "task", "protocol", "metric"], str)
+        columns |= {
+            "share": float,
+            "tolerance": float,
+            "certified_error": float,
+            "users_needed": int,
         }
+        return Records(columns, [{"question": name, **own} for name, own in self.questions.items()])
+
+    def summary(self, view: View) -> Summary:
+        case, corrupt = self.case, self.attacker.corrupt
+        setting = [f"{case.threat.users:,} users"] * (case.sought != "users") + [
+            counted(case.questions)
+        ]
+        setting += [f"ε = {case.epsilon:g}"] * (case.sought != "epsilon")
+        setting.append(
+            f"{percent(corrupt) if isinstance(corrupt, float) else f'{corrupt:,}'} forgers"
+        )
+        legend = [
+            metrics_legend(question.planning.metric for question in case.questions),
+            '"proved" holds for any data and against every attack, for all questions at once, with '
+            f'{self.confidence_in_words}. "users" is how many the whole survey needs for that '
+            "question to be proved within its tolerance. A larger weight lowers it.",
+        ]
+        if case.sought:
+            found = (
+                f"{'2^40' if one.users is None else f'{one.users:,}'} users at ε = {one.epsilon:g} "
+                f"with {SHORT_CASES[adversary]}"
+                for adversary, one in self.cases.items()
+            )
+            legend.append(f'"proved" is for {", and for ".join(found)}.')
+        header = ["question", "", "limit", "proved", "users", "proved", "users"]
+        rows = list(map(self._row, range(len(case.questions))))
+        return Summary(
+            title="Plan for a survey",
+            setting=self.setting(view, ", ".join(setting)),
+            heading="Each question's error",
+            table=Table(header, rows, [("", 1)] * 2 + BY_CASE, left=2),
+            legend=legend,
+            epsilons=sorted({c.epsilon for c in self.cases.values() if not c.failing})
+            or [self.epsilon],
+            privacy=[ONE_REPORT],
+        )
+
+    def _row(self, place: int) -> list[str]:
+        question = self.case.questions[place]
+        planning = question.planning
+        row = [question.name, f"{question.protocol}, {planning.metric}", f"{planning.tolerance:,g}"]
+        for case in self.cases.values():
+            needed = case.needed[question.name]
+            row += [
+                proved(case.questions[place].bound(case.threat)),
+                f"{needed:,}" if needed else "never",
+            ]
+        return row
+
+    def rests_on_adaptive(self) -> bool:
+        is_same = self.command_against("oblivious") == self.command_against("adaptive")
+        return is_same and bool(self.cases["oblivious"].on_adaptive)
+
+    def about_command(self, adversary: str, words: list[str]) -> list[str]:
+        return survey_remarks(self.asked, words)
+
+    def evidence(self, view: View) -> list[Block]:
+        description = "Each question's proved error over its tolerance, as the users grow."
+        return [
+            Heading("Error against users"),
+            Paragraph(
+                f"What is proved for each question, if {CASES[self.adversary]}. A question is "
+                f"usable where its line is below 1. {self.forgers_stay()}."
+            ),
+            Picture(self.plots(view)[0], description),
+        ]
+
+    def plots(self, view: View) -> list[Plot]:
+        """Errors differ in their units, so each is shown over its question's tolerance."""
+        case, attacker, curves = self.case, self.attacker, []
+        marks = [count for count in (case.users, *case.needed.values()) if count] or [10**6]
+        high = min(30 * max(marks), MAX_SLOTS)
+        counts = spread(min(max(min(marks) // 10, attacker.fewest_users, 10), high), high, *marks)
+        for question, colour in zip(case.questions, chain(COLOURS, repeat(GREY)), strict=False):
+            bounds = np.array([question.bound(attacker.against(round(n))) for n in counts])
+            ratios = np.where(bounds < math.inf, bounds / question.planning.tolerance, math.nan)
+            curves.append(
+                Line(counts, ratios, colour=colour, name=question.name * (colour != GREY))
+            )
+        label = f"users of the whole survey, at ε = {case.epsilon:g}"
+        return [bounds_plot(curves, 1, case.users, label, "Proved error over tolerance")]
 
 
 def plan_survey(
@@ -246,7 +338,20 @@ def plan_survey(
 ) -> SurveyPlan:
     tasks = OneQuestion.all_of(survey)
     cases = {a: _case(tasks, replace(attacker, adversary=a), users, epsilon) for a in ADVERSARIES}
-    return SurveyPlan(survey, attacker, cases)
+    epsilons = [None if c.sought == "epsilon" and c.failing else c.epsilon for c in cases.values()]
+    case = cases[attacker.adversary]
+    return SurveyPlan(
+        asked=survey,
+        attacker=attacker,
+        adversary=attacker.adversary,
+        confidence=float(attacker.confidence),
+        paragraphs=with_refusals([one.paragraph() for one in cases.values()], epsilons),
+        users=case.users,
+        epsilon=case.epsilon,
+        corrupt=None if case.users is None else case.threat.corrupt,
+        corrupt_share=case.threat.corrupt / case.threat.users,
+        cases=cases,
+    )
 
 
 def _case(

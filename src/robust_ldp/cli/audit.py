@@ -4,20 +4,19 @@ import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..core.checks import InputError
+from ..results.tree import View
 from ..tasks import DEFAULT_TASK, implied_task, task_named
 from ..tasks.surveys.task import SurveyTask
 from . import common
 from .common import option
 
 if TYPE_CHECKING:
-    from ..audits.survey import SurveyAudit
     from ..tables.table import Rows
 
 
@@ -71,11 +70,7 @@ def audit(
 
     With no FILE, it audits the flights that left New York in 2013, by destination.
     """
-    from rich.console import Console
-
     from ..audits import run
-    from ..audits.survey import SurveyAudit
-    from ..report.advice_terminal import print_audit
     from ..tables.answers import read_answers, whole_table
     from ..tables.collapse import collapse
     from ..tables.read import FLIGHTS, flights, read_rows
@@ -143,46 +138,19 @@ def audit(
             **settings,
         )
     given = {option.name: context.params[option.name or ""] for option in context.command.params}
-    if isinstance(result, SurveyAudit):
-        for text in (*notices, *result.notices):
-            common.notice(text)
-        _show_survey(result, source, _command(files, given), html, json, all_columns)
-        return
     if "labels" in kind.options("campaign") and kind.reads == "labels":
-        if files and "-" not in map(str, files):
+        if not files:
+            result = result.with_domain(result.asked.domain_flags(len(values)))
+        elif "-" not in map(str, files):
             # `init` guesses at a header by other rules, so it is told what the audit found.
             if not columns and len(headers) == 1:
                 columns, no_header = [h for h in headers if h], headers == {None}
             flags = _label_flags(files, columns, count_column, no_header, encoding, decimal)
-            result = replace(result, domain_flags=flags)
-        elif not files:
-            result = replace(result, domain_flags=result.asked.domain_flags(result.domain_size))
+            result = result.with_domain(flags)
     for text in (*notices, *result.notices):
         common.notice(text)
-    if json:
-        common.print_json(result.to_dict())
-    else:
-        print_audit(Console(), result, source, all_columns)
-    if html:
-        from ..report.page import audit_page
-
-        given |= {"tolerance": result.tolerance, "trials": result.trials}
-        common.write_page(html, audit_page(result, source, _command(files, given)))
-
-
-def _show_survey(
-    audit: "SurveyAudit", source: str, command: str, html: Path | None, json: bool, details: bool
-) -> None:
-    from rich.console import Console
-
-    from ..report import survey_advice, survey_pages
-
-    if json:
-        common.print_json(audit.to_dict())
-    else:
-        survey_advice.print_advice(Console(), audit, source, details)
-    if html:
-        common.write_page(html, survey_pages.audit_page(audit, source, command))
+    command = _command(files, given | result.defaults_taken())
+    common.show(result, View(details=all_columns, source=source, command=command), json, html)
 
 
 def _noting_headers(blocks: Iterable["Rows"], headers: set[str | None]) -> Iterator["Rows"]:

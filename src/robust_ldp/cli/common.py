@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,7 +23,8 @@ from ..core.parse_numbers import (
     typed_share,
 )
 from ..core.text import printable
-from ..protocols.shared.entries import Entries
+from ..results.entries import Entries
+from ..results.tree import Result, View
 from ..tasks import TASKS, all_options, task_named, tasks_with
 from ..tasks.shared.options import Function, Job, spell_out
 
@@ -200,10 +202,27 @@ def check_output(path: Path | None, *inputs: Path | None) -> None:
                 raise InputError(f"{path} is inside the input {given}. Write to another folder.")
 
 
-def write_page(path: Path, page: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(page, encoding="utf-8", errors="replace")
-    notice(f"Wrote {path}")
+def show(result: Result, view: View, json: bool, html: Path | None, csv: bool = False) -> None:
+    """Print a result in one form, and write its page if that is asked for."""
+    from ..render import html as pages
+    from ..render import records, terminal
+
+    if json:
+        print_json(result.lazy_dict())
+    elif csv:
+        found = result.records(view)
+        for text in found.notices:
+            notice(text)
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, no label is lost
+        records.write_csv(found, sys.stdout)
+    else:
+        terminal.show(result.document(replace(view, place="terminal")))
+    if html:
+        page = pages.page(result.document(replace(view, place="page")))
+        with atomic(html) as scratch:
+            scratch.write_text(page, encoding="utf-8", errors="replace")
+        notice(f"Wrote {html}")
 
 
 @contextmanager

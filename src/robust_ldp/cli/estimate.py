@@ -1,18 +1,15 @@
 """`robust-ldp estimate`."""
 
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ..core.checks import InputError, whole
 from ..protocols.shared.domain import MAX_ITEMS
+from ..results.tree import View
 from ..store.addresses import is_postgres, shown
 from . import common
-
-if TYPE_CHECKING:
-    from ..estimation.series import Series
 
 
 @common.offers_task_options("estimate")
@@ -49,12 +46,7 @@ def estimate(
     **options: Any,
 ) -> None:
     """Estimate from reports, with intervals that allow for forgers."""
-    from rich.console import Console
-
-    from ..estimation import collection, estimating
-    from ..estimation.series import Series
-    from ..report import answers, estimates
-    from ..report.sheet import print_sheet
+    from ..estimation import estimating
 
     if json and csv:
         raise InputError("--json and --csv both print to standard output. Pick one.")
@@ -77,71 +69,10 @@ def estimate(
         last=last,
         **common.task_options("estimate", options),
     )
-    sources = [shown(source) if is_postgres(source) else source for source in reports]
-    quantiles = bool(options.get("quantile"))
-    if isinstance(found, Series):
-        _show_series(found, json, csv, top, quantiles)
-        if html:
-            from ..report.series_results import series_page
-
-            common.write_page(html, series_page(found, sources, top))
-        return
-    result = found.lazy_dict()
-    if "round" in result:
-        state = "is closed, so this is final" if result["final"] else "is not closed yet"
-        common.notice(f"Round {result['round']} {state}.")
-    for text in found.notices + (answers.csv_notices(found) if csv else []):
-        if json or csv or text != result["warning"]:  # the table opens with that one
-            common.notice(text)
-    if json:
-        common.print_json(result)
-    elif isinstance(found, collection.SurveyCollection):
-        if csv:
-            _as_utf8()
-            for text in answers.write_csv(sys.stdout, found, top, quantiles):
-                common.notice(text)
-        else:
-            answers.print_answers(Console(), found, "Use --top to show more.", top)
-    elif csv:
-        _as_utf8()
-        top = None if "quantiles" in result else top  # a CDF has no largest entries
-        estimates.write_csv(sys.stdout, result, top, quantiles)
-        if top is not None and top < len(result["items"]):
-            common.notice(estimates.hidden(top, len(result["items"])))
-    else:
-        advice = "Use --top to show more."
-        print_sheet(Console(), estimates.short_sheet(result, found.limits, advice, top))
-    if html and isinstance(found, collection.SurveyCollection):
-        from ..report.survey_pages import answers_page
-
-        common.write_page(html, answers_page(found, sources, top))
-    elif html:
-        from ..report.page import estimate_page
-
-        common.write_page(html, estimate_page(found, sources, top, found.delta))
-
-
-def _show_series(found: "Series", json: bool, csv: bool, top: int | None, quantiles: bool) -> None:
-    from rich.console import Console
-
-    from ..report import answers, series
-
-    result = found.lazy_dict()
-    for text in found.notices:
-        if json or csv or text not in series.warnings(result):  # the table opens with those
-            common.notice(text)
-    if json:
-        common.print_json(result)
-    elif csv:
-        about = (text for one in found.rounds.values() for text in answers.csv_notices(one))
-        for text in (*series.problems(result), *dict.fromkeys(about)):
-            common.notice(text)
-        _as_utf8()
-        series.write_csv(sys.stdout, found, top, quantiles)
-    else:
-        series.print_series(Console(), found, top)
-
-
-def _as_utf8() -> None:
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, no label is lost
+    tree = found.tree
+    # A table opens with the warnings.
+    for text in (*tree.status, *(tree.warnings if json or csv else ()), *tree.notices):
+        common.notice(text)
+    source = ", ".join(shown(source) if is_postgres(source) else source for source in reports)
+    view = View(top=top, quantiles=bool(options.get("quantile")), source=source)
+    common.show(found, view, json, html, csv)

@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 from ..core.parse_numbers import typed_epsilon
+from ..results.tree import View
 from ..tasks import DEFAULT_TASK
 from . import common
 
@@ -34,10 +35,7 @@ def plan(
     **options: Any,
 ) -> None:
     """Say what error can be guaranteed, before any data exists."""
-    from rich.console import Console
-
     from ..audits import plan as planner
-    from ..report.advice_terminal import print_plan
 
     common.check_output(html, common.question_file(options))
     result = planner.plan(
@@ -54,18 +52,4 @@ def plan(
         cap=cap,
         **common.task_options("plan", options),
     )
-    if json:
-        common.print_json(result.to_dict())
-    elif isinstance(result, planner.Plan):
-        print_plan(Console(), result, all_columns)
-    else:
-        from ..report.survey_advice import print_advice
-
-        print_advice(Console(), result)
-    if html:
-        from ..report import page, survey_pages
-
-        if isinstance(result, planner.Plan):
-            common.write_page(html, page.plan_page(result))
-        else:
-            common.write_page(html, survey_pages.plan_page(result))
+    common.show(result, View(details=all_columns), json, html)

@@ -59,11 +59,10 @@ def open_round(
 @rounds.command("list", cls=common.Command)
 def list_rounds(db: common.Db, json: common.Json = False) -> None:
     """List the rounds of every campaign."""
-    from rich.console import Console
-
     from ..core.text import printable
     from ..estimation.rounds import listing
-    from ..report.terminal import table
+    from ..render import terminal
+    from ..render.document import Document, Table
     from ..store.databases import database_at
 
     found = listing(database_at(db))
@@ -82,7 +81,8 @@ def list_rounds(db: common.Db, json: common.Json = False) -> None:
         ]
         for one in found
     ]
-    table(Console(), ["campaign", "round", "tag", "state", "opened", "enrolled", "reports"], rows)
+    header = ["campaign", "round", "tag", "state", "opened", "enrolled", "reports"]
+    terminal.show(Document("Rounds", [Table(header, rows)]))
 
 
 @rounds.command("close", cls=common.Command)

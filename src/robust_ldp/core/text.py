@@ -16,6 +16,17 @@ METRIC_NAMES = {
     "wasserstein": "average CDF error",
     "rank": "rank error",
 }
+METRIC_MEANINGS = {
+    "l1": "the sum of the errors",
+    "l2": "the straight-line distance from the truth",
+    "linf": "the largest error",
+    "wasserstein": "the CDF's average error",
+    "rank": "the quantile's error in rank",
+    "gain": "the rise of what was promoted",
+    "loss": "the fall of what was hidden",
+    "alarm": "statistic over threshold, a false alarm above 1",
+    "miss": "threshold over statistic, a missed skew above 1",
+}
 
 
 def figure(value: float | None) -> str:

@@ -23,6 +23,7 @@ from .sample import Sample
 # A campaign is written in the lowest format that can say it, so that older devices can take part.
 FORMAT = 3
 MAX_CAMPAIGN_BYTES = 2**28
+TICKET = re.compile(r"(0|[1-9][0-9]{0,12})\.[0-9a-f]{32}")  # a slot, and its signature
 
 _COMMON = ("format", "task", "epsilon", "public_seed", "slots", "sample")
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from ..core.checks import InputError, between, finite, whole
 from ..core.coins.private import PrivateCoins
-from ..store.keys import TICKET
-from .campaign import Campaign, read_campaign
+from .campaign import TICKET, Campaign, read_campaign
 from .ledger import Ledger
 from .outbox import Outbox, WaitingReport
 from .refusals import OutOfReach, Refusal, Rejection, refusing

@@ -1,183 +1,92 @@
-"""The certified result of a real collection."""
+"""The certified results of a real collection, as Python gives them."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn, cast
+from typing import Any
 
 from ..core.arrays import Floats
-from ..core.checks import InputError, one_of
-from ..device.campaign import Campaign
-from ..protocols.distributions.cdf import Cdf
-from ..protocols.shared.entries import column, listed
-from ..protocols.shared.estimate import Certified
-from ..protocols.shared.summary import Limits, Summarised
-from ..protocols.surveys.answers import Answers, ByQuestion, Unproved
-from ..tasks.surveys.questionnaire import Part, Questionnaire
-
-FORMAT = 1
+from ..results.entries import listed
+from ..results.rounds import Rounds
+from ..results.run import Run
+from ..results.tree import Wrapper
 
 
-@dataclass(frozen=True, repr=False)
-class Collection(Summarised):
+class Collection(Wrapper):
     """What `estimate` found, in the data's own units.
 
     `to_dict()` is the JSON of `robust-ldp estimate --json`, and each of its keys is an attribute
-    too. `labels`, `value`, `lower` and `upper` are as on an `Estimate`, and empty for a test.
+    too. `labels`, `value`, `lower` and `upper` are as on an `Estimate`, and empty for a test. A
+    survey's `questions` has a result for each name, as that question's own task would give it.
     """
 
-    _notices: Sequence[str]
-    _campaign: Campaign
-    _result: Certified
-    _postprocess: str
-    _round: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    def __init__(self, _tree: Run) -> None:
+        self._tree = _tree
+        if _tree.parts:
+            self.questions = {name: Collection(part) for name, part in _tree.parts.items()}
+
+    @property
+    def tree(self) -> Run:
+        return self._tree
 
     @property
     def notices(self) -> list[str]:
         """What a person should know about the sources, and any reason to distrust the result."""
-        warning = self._result.warning
-        return [*([warning] if warning else []), *self._notices, *self._result.notices]
-
-    @property
-    def forged_at_least(self) -> int:
-        """As on an `Estimate`. Zero is no sign of safety."""
-        return self._result.forged_at_least
+        return [*self._tree.warnings, *self._tree.notices]
 
     @property
     def delta(self) -> float:
         """The chance that a report gives its user's answer away."""
-        return self._campaign.protocol.delta
-
-    @property
-    def limits(self) -> Limits:
-        return self._campaign.question.limits(self._result)
+        return self._tree.setting.delta
 
     @cached_property
     def labels(self) -> list[Any]:
-        return [item["label"] for item in self._items()]
+        return [item["label"] for item in self._tree.as_leaf().items]
 
     @cached_property
     def value(self) -> Floats:
-        return self._column("value")
+        return self._tree.as_leaf().items.column("value")
 
     @cached_property
     def lower(self) -> Floats:
-        return self._column("lower")
+        return self._tree.as_leaf().items.column("lower")
 
     @cached_property
     def upper(self) -> Floats:
-        return self._column("upper")
+        return self._tree.as_leaf().items.column("upper")
 
     def error_bound(self, norm: str = "l1") -> float:
         """As on an `Estimate`, but in the data's own units."""
-        if "error_bounds" not in self._figures:
-            raise InputError("a test has no error bound. Read its statistic and threshold.")
-        bounds = self._figures["error_bounds"]
-        return float(bounds[one_of("norm", norm, bounds)])
+        return self._tree.as_leaf().error_bound(norm)
 
     def quantile(self, q: float) -> tuple[float, float, float]:
         """For a distribution: any quantile, and the ends of its interval."""
-        if not isinstance(self._result, Cdf):
-            raise InputError("only a distribution has quantiles.")
-        return self._result.quantile(q)
-
-    def _column(self, key: str) -> Floats:
-        return column(self._items(), key)
-
-    def _items(self) -> Sequence[dict[str, Any]]:
-        return cast(Sequence[dict[str, Any]], self._figures["items"])
-
-    @cached_property
-    def _figures(self) -> dict[str, Any]:
-        return self.lazy_dict()
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(listed(self.lazy_dict()))
+        return self._tree.as_leaf().quantile(q)
 
     def __getattr__(self, name: str) -> Any:
         # The keys differ from task to task, so they cannot be listed here.
-        if name.startswith("_") or name not in self._figures:
+        if name.startswith("_") or name not in (keys := self.lazy_dict()):
             raise AttributeError(f"this result has no attribute {name!r}")
-        vars(self)[name] = listed(self._figures[name])
+        vars(self)[name] = listed(keys[name])
         return vars(self)[name]
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self._figures})
-
-    def lazy_dict(self) -> dict[str, Any]:
-        question = self._campaign.question
-        own = {"missing_counts_as": question.missing_counts_as}
-        return self._setting() | own | question.describe(self._result)
-
-    def _setting(self) -> dict[str, Any]:
-        campaign, result = self._campaign, self._result
-        return {
-            "format": FORMAT,
-            "campaign": campaign.id,
-            "task": campaign.task.name,
-            "epsilon": campaign.protocol.epsilon,
-            "users": result.users,
-            "corrupt": result.corrupt,
-            "corrupt_share": result.corrupt / result.users,
-            "adversary": result.adversary,
-            "unused": result.unused,
-            "confidence": result.confidence,
-            "forged_at_least": result.forged_at_least,
-            "warning": result.warning,
-            "postprocess": self._postprocess,
-            "rejected": dict(sorted(result.rejected.items())),
-            **self._round,
-        }
+        return sorted({*super().__dir__(), *self.lazy_dict()})
 
 
-@dataclass(frozen=True, repr=False)
-class _OneAnswer(Collection):
-    """One question of a survey. `users` are all users, and `reports` those who got this one."""
+class Series(Wrapper):
+    """`rounds` maps a round's number to its result, as `estimate` gives it for a single collection.
 
-    _part: Part
-    _reports: int
+    Each round's intervals have the stated confidence on their own, and not all rounds together.
+    `total_epsilon` is the most that all the rounds so far have cost one device, shown or not.
+    """
 
-    def lazy_dict(self) -> dict[str, Any]:
-        own = {"reports": self._reports, "missing_counts_as": self._part.question.missing_counts_as}
-        return self._setting() | own | self._part.describe(self._result)
+    def __init__(self, _tree: Rounds) -> None:
+        self._tree, self.total_epsilon = _tree, _tree.total_epsilon
+        self.rounds = {number: Collection(part) for number, part in _tree.parts.items()}
+        self.notices = [*_tree.warnings, *_tree.notices]
 
+    @property
+    def tree(self) -> Rounds:
+        return self._tree
 
-class _NoAnswer(_OneAnswer, Unproved):
-    def error_bound(self, norm: str = "l1") -> float:
-        return math.inf
-
-    def quantile(self, q: float) -> tuple[float, float, float]:
-        if "quantiles" not in self._figures:
-            return super().quantile(q)
-        return math.nan, -math.inf, math.inf
-
-
-class SurveyCollection(Collection, ByQuestion):
-    """`questions` has a result for each name, as that question's own task would give it."""
-
-    _result: Answers
-
-    @cached_property
-    def questions(self) -> dict[str, Collection]:
-        found: dict[str, Collection] = {}
-        for part in cast(Questionnaire, self._campaign.question).parts:
-            result, reports = self._result.questions[part.name], self._result.reports[part.name]
-            own = replace(self._campaign, task=part.task, question=part.question)
-            method = self._postprocess if "postprocess" in part.task.options("estimate") else "none"
-            kind = _NoAnswer if isinstance(result, Unproved) else _OneAnswer
-            found[part.name] = kind(self._notices, own, result, method, part, reports)
-        return found
-
-    def lazy_dict(self) -> dict[str, Any]:
-        questions = {name: found.lazy_dict() for name, found in self.questions.items()}
-        return self._setting() | {"questions": questions}
-
-    def _items(self) -> NoReturn:
-        raise InputError("a survey has a result for each question. Read .questions[name].")
-
-    def error_bound(self, norm: str = "l1") -> NoReturn:
-        self._items()
-
-    def quantile(self, q: float) -> NoReturn:
-        self._items()
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"a series has no {name!r}. Read .rounds[number], or pass round=.")

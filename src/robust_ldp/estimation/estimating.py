@@ -12,7 +12,8 @@ from ..core.cluster import Cluster, connect
 from ..core.coins.public import MAX_SLOTS
 from ..device.campaign import Campaign
 from ..protocols.shared.threat import Threat, TooFewReportsError
-from ..protocols.surveys.answers import Answers
+from ..results.rounds import RoundResult, Rounds
+from ..results.run import Run
 from ..store import catalogue
 from ..store.catalogue import Round
 from ..store.databases import database_at, names_a_database
@@ -22,9 +23,8 @@ from ..tasks import make_task
 from ..tasks.shared.options import as_list
 from ..tasks.shared.task import Task
 from . import rounds, totals
-from .collection import Collection, SurveyCollection
+from .collection import Collection, Series
 from .gather import Gathered, gather
-from .series import RoundResult, Series
 from .sources import Source, Sources, listed
 
 
@@ -81,15 +81,31 @@ def estimate(
         with nullcontext() if scheduler is None else connect(scheduler) as cluster:
             if round is None and (last is not None or history[-1].seed):
                 results = [_tried(asked, campaign, database, one, cluster) for one in chosen]
-                return Series(campaign, len(history), results)
-            return asked.of_round(campaign, database, chosen[0], cluster)
+                return series(campaign, len(history), results)
+            return Collection(asked.of_round(campaign, database, chosen[0], cluster))
     if round is not None or last is not None:
         raise InputError("only a collector's database has rounds. Give that as the only source.")
     sources = Sources(given, campaign, encoding, decimal)
     if scheduler is not None and "-" in sources.names:
         raise InputError("a cluster cannot read standard input. Save the reports in a file.")
     with nullcontext() if scheduler is None else connect(scheduler) as cluster:
-        return asked.of_sources(campaign, sources, cluster)
+        return Collection(asked.of_sources(campaign, sources, cluster))
+
+
+def series(campaign: Campaign, opened: int, results: Sequence[RoundResult]) -> Series:
+    sample = campaign.sample
+    tree = Rounds(
+        rounds=results,
+        opened=opened,
+        sample={"rounds": sample.rounds, "each_device": sample.each_device} if sample else None,
+        **_facts(campaign),
+    )
+    return Series(tree)
+
+
+def _facts(campaign: Campaign) -> dict[str, Any]:
+    privacy = {"epsilon": campaign.epsilon, "delta": campaign.protocol.delta}
+    return {"campaign": campaign.id, "task": campaign.task.name, **privacy}
 
 
 def choose(history: Sequence[Round], wanted: int | str | None, last: int | None) -> Sequence[Round]:
@@ -154,7 +170,7 @@ class Asked:
 
     def of_round(
         self, template: Campaign, database: Database, one: Round, cluster: Cluster | None = None
-    ) -> Collection:
+    ) -> Run:
         if not (one.seed or one.is_final):  # the only round, which has the file's own slots
             stored = StoredReports.checked(database, template, one)
             return self.of_sources(template, Sources([stored], template), cluster)
@@ -166,11 +182,10 @@ class Asked:
         else:
             stored = StoredReports.checked(database, campaign, one)
             result = self.of_sources(campaign, Sources([stored], campaign), cluster)
-        return replace(result, _round={"round": one.number, "tag": one.tag, "final": one.is_final})
+        about = {"round": one.number, "tag": one.tag, "final": one.is_final}
+        return replace(result, setting=replace(result.setting, round=about))
 
-    def of_sources(
-        self, campaign: Campaign, sources: Sources, cluster: Cluster | None
-    ) -> Collection:
+    def of_sources(self, campaign: Campaign, sources: Sources, cluster: Cluster | None) -> Run:
         found = gather(campaign, sources.shards, cluster)
         if sources.saw_conflicts():
             found = replace(found, shared_slots=True)
@@ -193,7 +208,7 @@ class Asked:
 
     def certified(
         self, campaign: Campaign, found: Gathered, known_unused: int, notices: list[str]
-    ) -> Collection:
+    ) -> Run:
         unused = known_unused if self.unused is None else self.unused
         if self._trusts_slots(campaign, found) and unused < known_unused:
             said = f"This assumes {unused:,} unused slots, but the database shows {known_unused:,}."
@@ -209,8 +224,9 @@ class Asked:
             shared_slots=found.shared_slots,
         )
         result = self.wishes.present(campaign.question.finish(result))
-        kind = SurveyCollection if isinstance(result, Answers) else Collection
-        return kind(notices, campaign, result, self.postprocess)
+        tree = result.tree.within(notices=[*notices, *result.notices], **_facts(campaign))
+        tree = replace(tree, setting=replace(tree.setting, postprocess=self.postprocess))
+        return campaign.question.annotate(tree)
 
 
 def _tried(

@@ -12,7 +12,6 @@ from ..core.files import atomic
 
 OPERATOR_KEY_VARIABLE = "ROBUST_LDP_OPERATOR_KEY"
 SECRET_VARIABLE = "ROBUST_LDP_TICKET_SECRET"
-TICKET = re.compile(r"(0|[1-9][0-9]{0,12})\.[0-9a-f]{32}")
 TICKET_FORMAT = 2
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.coins.private import PrivateCoins
-from ..device.campaign import Campaign
+from ..device.campaign import TICKET, Campaign
 from ..protocols.surveys.survey import Survey
 from . import keys
 from .catalogue import Round, locked, note_conflict
@@ -54,7 +54,7 @@ class OpenRound:
 
     def _holders(self, sql: Sql, tickets: Sequence[str]) -> list[int | str]:
         """Each ticket's slot if it is the ticket of the account in that slot, or else why not."""
-        stated = [int(found[1]) if (found := keys.TICKET.fullmatch(t)) else -1 for t in tickets]
+        stated = [int(found[1]) if (found := TICKET.fullmatch(t)) else -1 for t in tickets]
         accounts = {account.user: account for account in self._accounts(sql, '"user"', set(stated))}
 
         def holder(ticket: str, user: int) -> int | str:

@@ -22,7 +22,7 @@ from .shared.options import EVERYWHERE, Option
 from .shared.own_code import YesOrNoAnswers
 from .shared.planning import Planning, one_variant_each, typical_frequency_error, typical_norm
 from .shared.population import Population
-from .shared.question import Question, plain_entries
+from .shared.question import Question
 from .shared.study import Study, VectorStudy
 from .shared.task import Task, Words
 
@@ -34,9 +34,6 @@ class YesOrNo(Question[Estimate]):
 
     def read(self, value: Any) -> tuple[int, bool]:
         return read_item(value, 2)
-
-    def describe(self, result: Estimate) -> dict[str, Any]:
-        return plain_entries(["yes"], result)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,7 @@ from .shared.device_values import read_number
 from .shared.options import EVERYWHERE, Buckets, Option, Range, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population, missing_notice
-from .shared.question import Question, plain_entries
+from .shared.question import Question
 from .shared.study import Study, VectorStudy
 from .shared.task import Task, Words
 
@@ -76,9 +76,6 @@ class OneNumber(Question[Cdf]):
         numbers = as_numbers(values)
         beyond = (numbers < self.ends[0]) | (numbers > self.ends[1])
         return numbers[0] if self.protocol.is_lone(values) else numbers, beyond
-
-    def describe(self, result: Cdf) -> dict[str, Any]:
-        return plain_entries(result.labels, result, ["linf"]) | result.figures()
 
 
 @dataclass(frozen=True, kw_only=True)

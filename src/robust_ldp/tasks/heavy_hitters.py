@@ -26,7 +26,7 @@ from ..protocols.twin import original, with_twins
 from .shared.options import EVERYWHERE, Option, Promoted, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population
-from .shared.question import Question, is_text, plain_entries
+from .shared.question import Question, is_text
 from .shared.study import SHOWN, Sample, Study
 from .shared.task import Task, Words
 
@@ -77,9 +77,6 @@ class FreeText(Question[Hitters]):
     @property
     def misfit(self) -> str:
         return f"is over the campaign's max_bytes={self.max_bytes}. Cut it"
-
-    def describe(self, result: Hitters) -> dict[str, Any]:
-        return plain_entries(result.items, result, ["linf"])
 
 
 @dataclass(frozen=True, kw_only=True)

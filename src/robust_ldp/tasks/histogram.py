@@ -33,7 +33,7 @@ from .shared.options import AuditedDomain, Buckets, DomainSize, Labels, Option, 
 from .shared.own_code import Items
 from .shared.planning import Planning, needed_size, one_variant_each, typical_frequency_error
 from .shared.population import MAX_LABELS, Population, label_flags
-from .shared.question import ItemQuestion, domain_keys, given_domain, plain_entries
+from .shared.question import ItemQuestion, domain_keys, given_domain
 from .shared.study import SHOWN, Study, VectorStudy
 from .shared.task import Task, Words
 
@@ -42,11 +42,6 @@ TOLERANCES = {"l1": 0.5, "l2": 0.1, "linf": 0.05, "gain": 0.05}
 # More buckets pay only above ε ≈ 7, and an attack's work grows with their number.
 _TUNED_PLANES = 10
 _FAR = 1.3  # times the best certificate
-
-
-class LabelShares(ItemQuestion[Estimate]):
-    def describe(self, result: Estimate) -> dict[str, Any]:
-        return plain_entries(self.labels, result)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,14 +159,16 @@ class HistogramTask(Task):
             items=d if norm == "l1" else 0,
         )
 
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> LabelShares:
+    def question(
+        self, epsilon: float, public_seed: int, slots: int | None
+    ) -> ItemQuestion[Estimate]:
         domain = given_domain(self.labels, self.domain_size)
         if one_of("protocol", self.protocol, ("hst", "grr")) == "grr":
             return self._grr_question(GRR(domain, epsilon))
         buckets = 2 if self.buckets is None else self.buckets
         hst = Histogram(domain, epsilon, buckets, public_seed=public_seed, slots=slots)
         keys = {"buckets": hst.buckets, **domain_keys(hst.domain)}
-        return LabelShares(
+        return ItemQuestion(
             protocol=hst,
             keys=keys,
             labels=hst.labels,
@@ -179,7 +176,7 @@ class HistogramTask(Task):
             notices=partial(_bucket_advice, hst, self.buckets is not None),
         )
 
-    def _grr_question(self, grr: GRR) -> LabelShares:
+    def _grr_question(self, grr: GRR) -> ItemQuestion[Estimate]:
         if self.buckets is not None:
             raise InputError("buckets belongs to the protocol hst, and grr has none. Leave it out.")
         if grr.size > MAX_COLLECTED_ITEMS:
@@ -187,7 +184,7 @@ class HistogramTask(Task):
                 f"a campaign runs grr on at most {MAX_COLLECTED_ITEMS:,} labels, and it is far too "
                 "noisy long before that. Use hst."
             )
-        return LabelShares(
+        return ItemQuestion(
             protocol=grr,
             keys={"protocol": "grr", **domain_keys(grr.domain)},
             format=2,

@@ -20,14 +20,13 @@ from ..protocols.means.est2 import L2Mean
 from ..protocols.means.est_inf import LinfMean
 from ..protocols.means.mean import Mean, finite_rows, lengths
 from ..protocols.means.scaling import Scaling
-from ..protocols.shared.entries import entries
 from ..protocols.shared.estimate import Estimate
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
-from ..protocols.shared.summary import Limits
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original, with_twins
+from ..results.items import Limits
 from .shared.device_values import read_entries, read_number
 from .shared.options import EVERYWHERE, DomainSize, Labels, Option, Range
 from .shared.own_code import Rows
@@ -87,18 +86,16 @@ class Numbers(Question[Estimate]):
         return np.column_stack([as_array(values[name]) for name in names]) if names else values
 
     def finish(self, result: Estimate) -> Estimate:
-        return replace(result, evidence=result.evidence.knowing(self.scaling.allowed))
-
-    def limits(self, result: Estimate) -> Limits:
         scaling = self.scaling
-        blind_error = {norm: scaling.widest(norm) for norm in NORMS}
-        return Limits(*scaling.ends, shares=False, blind_error=blind_error)
-
-    def describe(self, result: Estimate) -> dict[str, Any]:
-        return entries(
-            self.columns or range(self.scaling.dimension),
-            map(self.scaling.restore, (result.value, result.lower, result.upper)),
-            {norm: self.scaling.error_bound(norm, result.shared_bound) for norm in NORMS},
+        return replace(
+            result,
+            value=scaling.restore(result.value),
+            lower=scaling.restore(result.lower),
+            upper=scaling.restore(result.upper),
+            evidence=result.evidence.knowing(scaling.allowed),
+            shared_bound=partial(scaling.restored_bound, result.shared_bound),
+            _labels=self.columns or range(scaling.dimension),
+            _limits=Limits(*scaling.ends, False, {norm: scaling.widest(norm) for norm in NORMS}),
         )
 
 

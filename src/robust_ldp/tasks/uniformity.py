@@ -48,18 +48,13 @@ class UniformityStudy(Study):
         return Sample(["statistic"], *(np.array([number]) for number in numbers))
 
 
-class IsUniform(ItemQuestion[Verdict]):
-    def describe(self, result: Verdict) -> dict[str, Any]:
-        figures = {"statistic": result.statistic, "threshold": result.threshold}
-        return {"uniform": result.uniform, **figures, "items": []}
-
-
 @dataclass(frozen=True, kw_only=True)
 class UniformityTask(Task):
     name = "uniformity"
     family = UniformityTest
     value_sets = Halves
-    words = Words(None)
+    words = Words("skew")
+    is_test = True
     most_labels = MAX_LABELS
 
     domain: AuditedDomain = None
@@ -137,13 +132,15 @@ class UniformityTask(Task):
         usual = one_variant_each(contenders(size, epsilon))
         return replace(self.planning(size, epsilon, None), contenders=usual)
 
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> IsUniform:
+    def question(
+        self, epsilon: float, public_seed: int, slots: int | None
+    ) -> ItemQuestion[Verdict]:
         domain = given_domain(self.labels, self.domain_size)
         test = UniformityTest(
             domain, epsilon, self.rule, self.groups, public_seed=public_seed, slots=slots
         )
         keys = {"rule": test.rule, "groups": test.groups, **domain_keys(test.domain)}
-        return IsUniform(protocol=test, keys=keys, labels=test.labels, stand_in=test.labels[0])
+        return ItemQuestion(protocol=test, keys=keys, labels=test.labels, stand_in=test.labels[0])
 
 
 def contenders(size: int, epsilon: float, groups: int = _USUAL_GROUPS) -> dict[str, Protocol[Any]]:

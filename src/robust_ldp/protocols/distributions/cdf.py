@@ -1,13 +1,15 @@
 """An estimated distribution: a CDF with its band, and quantiles with their intervals."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.checks import between
-from ..shared.entries import json_number
+from ...results.entries import json_number
+from ...results.quantiles import Quantiles
 from ..shared.estimate import Estimate
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
@@ -98,13 +100,13 @@ class Cdf(Estimate):
         shares = (between("a quantile", q, 0, 1) for q in wanted)
         return replace(self, wanted=tuple(dict.fromkeys(shares)))
 
-    def figures(self) -> dict[str, Any]:
-        """Its keys in the JSON, beside `items`."""
-        return {
-            "range": [float(self.edges[0]), float(self.edges[-1])],
-            "quantiles": [self._described(q) for q in self.wanted],
-            "bin_shares": self.histogram.tolist(),
-        }
+    @cached_property
+    def tree(self) -> Quantiles:
+        ends, shown = (
+            (float(self.edges[0]), float(self.edges[-1])),
+            map(self._described, self.wanted),
+        )
+        return Quantiles(**vars(super().tree), ends=ends, shown=list(shown), find=self.quantile)
 
     def _described(self, q: float) -> dict[str, Any]:
         value, lower, upper = self.quantile(q)
@@ -112,6 +114,3 @@ class Cdf(Estimate):
         if json_number(self.error_bound()) is None:  # nothing is proved
             return described | {"lower": None, "upper": None, "beyond_range": None}
         return described | {"beyond_range": self.beyond_range(q)}
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | self.figures()

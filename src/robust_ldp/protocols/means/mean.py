@@ -11,12 +11,12 @@ import numpy as np
 from ...core.arrays import Array, Floats
 from ...core.bounds import tails
 from ...core.checks import InputError, whole
+from ...results.items import Limits
 from ..shared.estimate import Estimate
 from ..shared.linear import Estimator
 from ..shared.one_bit import OneBit
 from ..shared.possible import NORMS, Ball, Possible
 from ..shared.reports import as_array
-from ..shared.summary import Limits
 from ..shared.threat import Threat
 
 MAX_DIMENSION = 2**22

@@ -112,6 +112,9 @@ class Scaling:
         """A vector of the unit ball, in the data's units."""
         return self.centre + self.units * vector
 
+    def restored_bound(self, bound: Bound, norm: str, claims: int) -> float:
+        return self.error_bound(norm, lambda own, more: bound(own, claims * more))
+
     def error_bound(self, norm: str, bound: Bound) -> float:
         """A bound in the data's units, from the bounds in the unit ball."""
         if norm == "linf" or not self.by_column:

@@ -1,22 +1,28 @@
 """An estimate, with what is proved about it."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
 from ...core.arrays import Floats
 from ...core.checks import InputError, one_of
+from ...results.entries import Entries
+from ...results.items import Items, Limits
+from ...results.run import Run, Setting
+from ...results.tree import Wrapper
 from . import postprocess
-from .entries import entries, listed
 from .evidence import Evidence
 from .possible import NORMS
-from .summary import Limits, Summarised
 from .threat import Bound, Threat
+
+_SETTING = ["users", "corrupt", "adversary", "unused", "confidence", "rejected"]
+_SETTING += ["forged_at_least", "warning", "notices"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Certified(Summarised):
+class Certified(Wrapper):
     """What every result says about the reports behind it and the threat that it holds against."""
 
     users: int
@@ -64,19 +70,17 @@ class Certified(Summarised):
             "result is certified against the adaptive adversary, and not the oblivious one."
         ]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON, with the keys that `robust-ldp estimate --json` gives them."""
-        return {
-            "warning": self.warning,
-            "users": self.users,
-            "corrupt": self.corrupt,
-            "corrupt_share": self.corrupt / self.users,
-            "adversary": self.adversary,
-            "unused": self.unused,
-            "confidence": self.confidence,
-            "forged_at_least": self.forged_at_least,
-            "rejected": {why: int(count) for why, count in sorted(self.rejected.items())},
-        }
+    @property
+    @abstractmethod
+    def tree(self) -> Run: ...
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(**{name: getattr(self, name) for name in _SETTING})
+
+    def changed(self, change: Callable[[Any], "Certified"]) -> "Certified":
+        """`change` of this result, if it has figures."""
+        return change(self)
 
 
 def certified(threat: Threat, rejected: Mapping[str, int]) -> dict[str, Any]:
@@ -110,6 +114,7 @@ class Estimate(Certified):
     _misfits: bool = field(default=True, repr=False)
     _labels: Sequence[Hashable] | None = None
     _limits: Limits = field(default_factory=Limits)
+    _postprocess: str = "none"
 
     @property
     def labels(self) -> list[Any]:
@@ -120,10 +125,15 @@ class Estimate(Certified):
     def limits(self) -> Limits:
         return self._limits
 
-    def to_dict(self) -> dict[str, Any]:
-        bounds = {norm: self.error_bound(norm) for norm in self._norms}
-        vectors = (self.value, self.lower, self.upper)
-        return super().to_dict() | dict(listed(entries(self.labels, vectors, bounds)))
+    @cached_property
+    def tree(self) -> Items:
+        labels = self._labels if isinstance(self._labels, range | tuple) else self.labels
+        return Items(
+            setting=replace(self.setting, postprocess=self._postprocess),
+            items=Entries.of(labels, self.value, self.lower, self.upper),
+            error_bounds={norm: self.error_bound(norm) for norm in self._norms},
+            limits=self.limits,
+        )
 
     def error_bound(self, norm: str = "l1") -> float:
         """A proved bound on the distance from `value` to the truth: "l1", "l2" or "linf".
@@ -150,7 +160,13 @@ class Estimate(Certified):
         widest = float(max(abs(value - lower).max(), abs(upper - value).max()))
         bound = partial(_processed_bound, method, len(value), self.shared_bound, widest)
         return replace(
-            self, value=value, lower=lower, upper=upper, shared_bound=bound, _raw_shares=False
+            self,
+            value=value,
+            lower=lower,
+            upper=upper,
+            shared_bound=bound,
+            _raw_shares=False,
+            _postprocess=method,
         )
 
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.threads import spans
+from ...results.items import Limits
 from .aggregator import Result, Tally
 from .domain import OnDomain
 from .estimate import Estimate, certified
 from .evidence import VectorEvidence
 from .possible import Possible, Shares
 from .protocol import Protocol, PublicCoinProtocol
-from .summary import Limits
 from .threat import Threat
 
 

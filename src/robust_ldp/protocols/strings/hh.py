@@ -12,6 +12,7 @@ from ...core.arrays import Array, Bytes, Floats, Ints
 from ...core.checks import InputError, one_of, whole
 from ...core.coins.private import PrivateCoins
 from ...core.coins.public import PublicCoins, Purpose
+from ...results.items import Limits
 from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
 from ..shared.estimate import Estimate, certified
@@ -19,7 +20,6 @@ from ..shared.evidence import VectorEvidence
 from ..shared.possible import Shares
 from ..shared.protocol import PublicCoinProtocol
 from ..shared.reports import MessageFormat
-from ..shared.summary import Limits
 from ..shared.threat import Threat
 from . import padded
 from .bounds import CHECK_WEIGHT, StringBounds

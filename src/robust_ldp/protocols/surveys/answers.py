@@ -1,6 +1,5 @@
 """A survey's result: one for each question, about all users."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -8,50 +7,31 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...results.questions import Questions
+from ...results.verdicts import Unproved
 from ..distributions.cdf import Cdf, band
 from ..shared.aggregator import Tally
-from ..shared.entries import Entries
 from ..shared.estimate import Certified, Estimate, certified
 from ..shared.evidence import Evidence, VectorEvidence
 from ..shared.possible import Possible
 from ..shared.protocol import Protocol
-from ..shared.summary import Summarised
 from ..shared.threat import Bound, Threat
 from .draw import Draw, Gap
 
 
-class ByQuestion(Summarised):
-    """A result that has one for each question."""
-
-    @property
-    @abstractmethod
-    def questions(self) -> Mapping[str, Summarised]: ...
-
-
-class Unproved(Summarised):
-    """A question's result if all of its reports may be forged. It has no figures."""
-
-
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class NoClaim(Certified, Unproved):
-    """`shape` is a result of the same protocol, which lends its keys and labels."""
+class NoClaim(Certified):
+    """All of a question's reports may be forged. `shape` lends its keys and labels."""
 
     shape: Certified
 
-    def to_dict(self) -> dict[str, Any]:
-        return dict(without_figures(self.shape.to_dict())) | super().to_dict()
+    @property
+    def tree(self) -> Unproved:
+        return Unproved.like(self.shape.tree.as_leaf()).within(**vars(self.setting))
 
-
-def without_figures(described: Any) -> Any:
-    """The same JSON with null for all that reports would tell."""
-    if isinstance(described, Entries):
-        return described.without(*described.columns)
-    if isinstance(described, dict):
-        return {
-            key: value if key in ("label", "q", "range") else without_figures(value)
-            for key, value in described.items()
-        }
-    return list(map(without_figures, described)) if isinstance(described, list) else None
+    def changed(self, change: Callable[[Any], Certified]) -> Certified:
+        shape = change(self.shape)
+        return replace(self, shape=shape, evidence=shape.evidence)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,7 +130,7 @@ def _bound(own: Bound, gap: Gap, widest: float | None, norm: str, claims: int) -
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Answers(Certified, ByQuestion):
+class Answers(Certified):
     """With probability `confidence`, the intervals of all `questions` hold at once.
 
     Each is about all `users`, though only its own `reports` went into it.
@@ -174,20 +154,13 @@ class Answers(Certified, ByQuestion):
     def questions(self) -> dict[str, Certified]:
         return {name: replace(part, evidence=self.evidence) for name, part in self._parts.items()}
 
-    def changed(self, change: Callable[[str, Any], Certified]) -> "Answers":
-        """With `change(name, result)` in place of each question's result."""
-        parts: dict[str, Certified] = {}
-        for name, part in self._parts.items():
-            if isinstance(part, NoClaim):
-                shape = change(name, part.shape)
-                parts[name] = replace(part, shape=shape, evidence=shape.evidence)
-            else:
-                parts[name] = change(name, part)
+    def by_question(self, changes: Mapping[str, Callable[[Any], Certified]]) -> "Answers":
+        """With each question's result changed by its own function."""
+        parts = {name: part.changed(changes[name]) for name, part in self._parts.items()}
         return self.of(parts, self.reports, self.evidence.threat, self.rejected)
 
-    def to_dict(self) -> dict[str, Any]:
-        questions = {
-            name: part.to_dict() | {"reports": self.reports[name]}
-            for name, part in self.questions.items()
-        }
-        return super().to_dict() | {"questions": questions}
+    @cached_property
+    def tree(self) -> Questions:
+        parts = self.questions.items()
+        questions = {name: part.tree.within(reports=self.reports[name]) for name, part in parts}
+        return Questions(setting=self.setting, questions=questions)

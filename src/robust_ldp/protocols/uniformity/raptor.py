@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ...core.arrays import Array, Floats, Ints
 from ...core.bounds import tails
 from ...core.checks import InputError, one_of, whole
 from ...core.coins.public import PublicCoins, Purpose
+from ...results.verdicts import SkewTest
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
 from ..shared.estimate import Certified, certified
@@ -34,9 +34,14 @@ class Verdict(Certified):
     statistic: float
     threshold: float
 
-    def to_dict(self) -> dict[str, Any]:
-        figures = {"statistic": self.statistic, "threshold": float(self.threshold)}
-        return super().to_dict() | {"uniform": bool(self.uniform), **figures, "items": []}
+    @property
+    def tree(self) -> SkewTest:
+        return SkewTest(
+            setting=self.setting,
+            uniform=bool(self.uniform),
+            statistic=self.statistic,
+            threshold=float(self.threshold),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

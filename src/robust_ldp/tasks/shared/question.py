@@ -13,11 +13,8 @@ from ...core.arrays import Bools
 from ...core.checks import InputError, whole
 from ...protocols.shared.aggregator import Result
 from ...protocols.shared.domain import canonical
-from ...protocols.shared.entries import entries
-from ...protocols.shared.estimate import Estimate
-from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
-from ...protocols.shared.summary import Limits
+from ...results.run import Run
 from .device_values import read_item
 
 
@@ -68,16 +65,12 @@ class Question(Generic[Result], ABC):
         return "holding no label" if self.protocol.ignores_misfits else "holding a random label"
 
     def finish(self, result: Result) -> Result:
-        """The protocol's result, with all that the campaign knows beyond it."""
+        """The protocol's result, in the data's own units and with all that the campaign knows."""
         return result
 
-    def limits(self, result: Result) -> Limits:
-        """What the entries of `describe` are known to be without any report."""
-        return result.limits
-
-    @abstractmethod
-    def describe(self, result: Result) -> dict[str, Any]:
-        """The result's own keys in the JSON of `estimate`, in the data's units."""
+    def annotate(self, tree: Run) -> Run:
+        """A result's tree, with what the campaign knows of its users."""
+        return tree.within(missing_counts_as=self.missing_counts_as)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,13 +116,6 @@ class ItemQuestion(Question[Result]):
 def _without_zero_decimals(text: str) -> str:
     """1.0 and 1.00 are 1. In much of the world 1.000 is a thousand, so that stays as it is."""
     return re.sub(r"^([-+]?[0-9]+)\.(0{0,2}|0{4,})$", r"\1", text)
-
-
-def plain_entries(
-    labels: Iterable[Any], result: Estimate, norms: Iterable[str] = NORMS
-) -> dict[str, Any]:
-    bounds = {norm: result.error_bound(norm) for norm in norms}
-    return entries(labels, (result.value, result.lower, result.upper), bounds)
 
 
 def given_domain(labels: Any, size: Any) -> int | Sequence[str]:

@@ -26,7 +26,7 @@ Cells = Literal["labels", "answers", "numbers", "mixed"]
 class Words:
     """A task's words in a report."""
 
-    subject: str | None  # what is estimated; None for a test, which gives a verdict
+    subject: str  # what is estimated
     entry: str = "item"  # what the domain's size counts
     value: str = "share"
     error: str | None = None  # a sentence on what the error means
@@ -41,6 +41,7 @@ class Task(ABC):
     value_sets: ClassVar[type[ValueSets]]
     words: ClassVar[Words]
     reads: ClassVar[Cells] = "labels"
+    is_test: ClassVar[bool] = False  # whether it gives a verdict, and not an estimate
     in_own_units: ClassVar[bool] = False  # whether errors are, and not shares
     most_labels: ClassVar[int | None] = None  # in an audit
 

@@ -12,8 +12,10 @@ import numpy as np
 from ...core.arrays import Array, Bools
 from ...core.checks import InputError
 from ...protocols.shared.domain import canonical
-from ...protocols.surveys.answers import Answers, NoClaim, without_figures
+from ...protocols.surveys.answers import Answers
 from ...protocols.surveys.survey import Survey, question_seed
+from ...results.questions import Questions
+from ...results.run import Run
 from ..shared.device_values import by_name
 from ..shared.question import Question
 from ..shared.task import Task
@@ -33,11 +35,6 @@ class Part:
     def columns(self) -> Sequence[str]:
         """The columns that hold its numbers, if it has several with names."""
         return self.question.columns if len(self.question.columns) > 1 else ()
-
-    def describe(self, result: Any) -> dict[str, Any]:
-        if isinstance(result, NoClaim):
-            return dict(without_figures(self.question.describe(result.shape)))
-        return self.question.describe(result)
 
     def given(self, table: Any) -> tuple[Array, Bools]:
         """The values that are there, and which users have one."""
@@ -154,12 +151,14 @@ class Questionnaire(Question[Answers]):
         return super().fits(value, name)
 
     def finish(self, result: Answers) -> Answers:
-        questions = {part.name: part.question for part in self.parts}
-        return result.changed(lambda name, own: questions[name].finish(own))
+        return result.by_question({part.name: part.question.finish for part in self.parts})
 
-    def describe(self, result: Answers) -> dict[str, Any]:
-        results = result.questions
-        return {"questions": {part.name: part.describe(results[part.name]) for part in self.parts}}
+    def annotate(self, tree: Run) -> Run:
+        questions = {
+            part.name: part.question.annotate(tree.parts[part.name].within(task=part.task.name))
+            for part in self.parts
+        }
+        return Questions(setting=tree.setting, questions=questions)
 
 
 def _notices(parts: Sequence[Part]) -> list[str]:

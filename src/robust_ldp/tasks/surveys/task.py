@@ -62,8 +62,7 @@ class SurveyTask(Task):
         return replace(self, questions=question.keys["questions"])
 
     def present(self, result: Any) -> Any:
-        tasks = {entry.name: entry.task for entry in self.entries}
-        return result.changed(lambda name, own: tasks[name].present(own))
+        return result.by_question({entry.name: entry.task.present for entry in self.entries})
 
     def question(self, epsilon: float, public_seed: int, slots: int | None) -> Questionnaire:
         return Questionnaire.of(self.entries, epsilon, public_seed, slots)

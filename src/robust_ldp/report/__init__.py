@@ -1,1 +1,0 @@
-"""What people read: terminal tables, plots and the HTML page."""
