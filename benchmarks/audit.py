@@ -67,9 +67,9 @@ def foresight():
     for name, (values, options) in audits.items():
         with mock.patch.object(duration, "seconds", listen):
             rl.audit(values, notify=print, **options)
-        foreseen, took = said[0], time.perf_counter() - said[1]
-        title = f"{name}: foreseen {foreseen:.0f} s, took {took:.0f} s; off by"
-        report(title, max(foreseen / took, took / foreseen), "×", at_most=2)
+        planned_certificate, took = said[0], time.perf_counter() - said[1]
+        title = f"{name}: foreseen {planned_certificate:.0f} s, took {took:.0f} s; off by"
+        report(title, max(planned_certificate / took, took / planned_certificate), "×", at_most=2)
 
 
 if __name__ == "__main__":

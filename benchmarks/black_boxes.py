@@ -13,7 +13,7 @@ from measure import finish, report, seconds
 import robust_ldp as rl
 from robust_ldp.audits.black_box.box import Calls
 from robust_ldp.audits.black_box.privacy import measure_epsilon
-from robust_ldp.tasks.shared.own_code import Items
+from robust_ldp.tasks.shared.own_code import ItemValues
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests/support"))
@@ -29,7 +29,7 @@ PEERS = {
 
 def measured(make):
     """The bound where ε = 1 is stated, and the seconds that it took."""
-    calls, found = Calls(make(ITEMS, 1.0), Items(range(ITEMS))), []
+    calls, found = Calls(make(ITEMS, 1.0), ItemValues(range(ITEMS))), []
     took = seconds(
         lambda: found.append(measure_epsilon(calls, 1, 0, 0.99, np.random.default_rng(0)))
     )

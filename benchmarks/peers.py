@@ -114,10 +114,10 @@ def affordable(run):
 def in_turns(run, values, repeats=20):
     """The speed of `hst` over a peer's. These targets are close, so the two take turns."""
     hst = ours(rl.Histogram)
-    mine, theirs = interleaved(
+    mine, others = interleaved(
         lambda: [hst(VALUES) for _ in range(repeats)], lambda: run(values), rounds=7
     )
-    return repeats * USERS / mine / (len(values) / theirs)
+    return repeats * USERS / mine / (len(values) / others)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import robust_ldp as rl
 from robust_ldp.render import terminal
 from robust_ldp.render.figures import canvas
 from robust_ldp.render.plot import BLUE, GREY, INK, RED
-from robust_ldp.results.tree import View
+from robust_ldp.results.tree import Display
 from robust_ldp.tables.collapse import collapse
 from robust_ldp.tables.read import FLIGHTS, flights
 
@@ -75,7 +75,7 @@ audit = rl.audit(destinations, counts=counts)
 audit = audit.with_domain(audit.asked.domain_flags(audit.domain_size))
 screen = io.StringIO()
 terminal.show(
-    audit.document(View(place="terminal", source=FLIGHTS)), Console(file=screen, width=80)
+    audit.document(Display(place="terminal", source=FLIGHTS)), Console(file=screen, width=80)
 )
 readme = ROOT / "README.md"
 block = re.compile(r"(?<=```text\n).*?(?=```)", re.DOTALL)

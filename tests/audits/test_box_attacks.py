@@ -45,8 +45,8 @@ def test_a_box_is_not_ranked_higher_because_its_attack_is_weaker():
     box = boxes.oue(
         16, 3.0, wrap=lambda bits: "".join(map(str, bits)), unwrap=lambda y: list(map(int, y))
     )
-    result, theirs, ours = findings(box, "oue", **ZIPF, epsilon=3.0)
-    assert theirs["attack_error"] < 0.8 * ours["attack_error"]
+    result, others, ours = findings(box, "oue", **ZIPF, epsilon=3.0)
+    assert others["attack_error"] < 0.8 * ours["attack_error"]
     assert (result.recommended, "my-oue measures lower" in result.verdict) == ("oue", True)
 
 
@@ -104,9 +104,9 @@ def test_dropping_duplicates_is_no_defence():
     box = rl.BlackBox(
         plain.randomize, lambda ys: plain.estimate(list(dict.fromkeys(map(tuple, ys))))
     )
-    _, theirs, ours = findings(box, "oue", values=np.arange(3000) % 48)
-    assert theirs["attack_error"] > 0.85 * ours["attack_error"]
-    assert "varied" in theirs["notes"][0]
+    _, others, ours = findings(box, "oue", values=np.arange(3000) % 48)
+    assert others["attack_error"] > 0.85 * ours["attack_error"]
+    assert "varied" in others["notes"][0]
 
 
 @pytest.mark.parametrize("name", ["normalized", "filtered"])

@@ -20,7 +20,7 @@ import robust_ldp as rl
 from robust_ldp.audits.black_box import privacy
 from robust_ldp.audits.black_box.box import Calls
 from robust_ldp.audits.measured_epsilon import lower_bound
-from robust_ldp.tasks.shared.own_code import Items
+from robust_ldp.tasks.shared.own_code import ItemValues
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def few_runs(monkeypatch):
 
 def measured(box, d, seed=0):
     return privacy.measure_epsilon(
-        Calls(box, Items(range(d))), 1.0, 0, 0.99, np.random.default_rng(seed)
+        Calls(box, ItemValues(range(d))), 1.0, 0, 0.99, np.random.default_rng(seed)
     )
 
 
@@ -54,7 +54,7 @@ def test_it_exceeds_the_truth_no_more_often_than_it_may(make, monkeypatch):
     monkeypatch.setattr(privacy, "_LEAST_CONFIDENCE", 0)
     rng, above = np.random.default_rng(0), 0
     for seed in range(100):
-        calls = Calls(make(2, 1.0, seed=seed), Items(range(2)))
+        calls = Calls(make(2, 1.0, seed=seed), ItemValues(range(2)))
         above += privacy.measure_epsilon(calls, 1.0, 0, 0.9, rng).leaks
     assert_rare(above, 100, 0.1, "bounds above the real ε")
 

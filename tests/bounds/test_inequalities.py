@@ -139,22 +139,24 @@ def check_simpler_mgf(bound):
 
 def check_chernoff_step(level):
     t = np.geomspace(1e-5, 2 / 3, 20_001)[:-1]
-    for mean, variance, surprise in itertools.product([0, 1, 50], [0.1, 900], SURPRISES):
-        best = np.min((simpler_mgf(t, mean, variance) + surprise) / t)
-        assert level(mean, variance, 1, surprise) == pytest.approx(best, rel=1e-4)
+    for mean, variance, log_inverse_beta in itertools.product([0, 1, 50], [0.1, 900], SURPRISES):
+        best = np.min((simpler_mgf(t, mean, variance) + log_inverse_beta) / t)
+        assert level(mean, variance, 1, log_inverse_beta) == pytest.approx(best, rel=1e-4)
 
 
-def check_tail(values, log_chances, level, surprise, what):
+def check_tail(values, log_chances, level, log_inverse_beta, what):
     chance = np.exp(log_chances[values > level + ROUNDING]).sum()
-    assert chance <= math.exp(-surprise) * (1 + ROUNDING), f"{what}: {chance} above {level}"
+    assert chance <= math.exp(-log_inverse_beta) * (1 + ROUNDING), f"{what}: {chance} above {level}"
 
 
 def check_klein_rio(level):
     for law in sums():
         mean, variance = law.mean, law.variance
-        for lengths, size, surprise in itertools.product(law.lengths(), [0.1, 7], SURPRISES):
-            bound = level(size * mean, size**2 * variance, size, surprise)
-            check_tail(size * lengths, law.log_chances, bound, surprise, law.name)
+        for lengths, size, log_inverse_beta in itertools.product(
+            law.lengths(), [0.1, 7], SURPRISES
+        ):
+            bound = level(size * mean, size**2 * variance, size, log_inverse_beta)
+            check_tail(size * lengths, law.log_chances, bound, log_inverse_beta, law.name)
 
 
 def check_mean_norm(bound):
@@ -179,17 +181,17 @@ def counts_of_events():
 
 def check_hoeffding(level):
     for chances, counts, logs in counts_of_events():
-        for width, surprise in itertools.product([0.1, 7], SURPRISES):
-            bound = level(len(chances), width, surprise)
-            check_tail(width * (counts - chances.sum()), logs, bound, surprise, "Hoeffding")
+        for width, log_inverse_beta in itertools.product([0.1, 7], SURPRISES):
+            bound = level(len(chances), width, log_inverse_beta)
+            check_tail(width * (counts - chances.sum()), logs, bound, log_inverse_beta, "Hoeffding")
 
 
 def check_bernstein(level):
     for chances, counts, logs in counts_of_events():
         variance, size = chances @ (1 - chances), np.maximum(chances, 1 - chances).max()
-        for scale, surprise in itertools.product([0.1, 7, -1], SURPRISES):
-            bound = level(scale**2 * variance, abs(scale) * size, surprise)
-            check_tail(scale * (counts - chances.sum()), logs, bound, surprise, "Bernstein")
+        for scale, log_inverse_beta in itertools.product([0.1, 7, -1], SURPRISES):
+            bound = level(scale**2 * variance, abs(scale) * size, log_inverse_beta)
+            check_tail(scale * (counts - chances.sum()), logs, bound, log_inverse_beta, "Bernstein")
 
 
 def check_mean_absolute(bound):
@@ -226,9 +228,9 @@ def independent_norms(power):
 
 def check_independent_l1(level):
     for entries, variance, lengths, logs in independent_norms(1):
-        for size, surprise in itertools.product([0.1, 7], SURPRISES):
-            bound = level(entries, size**2 * variance, size, surprise)
-            check_tail(size * lengths, logs, bound, surprise, "ℓ1")
+        for size, log_inverse_beta in itertools.product([0.1, 7], SURPRISES):
+            bound = level(entries, size**2 * variance, size, log_inverse_beta)
+            check_tail(size * lengths, logs, bound, log_inverse_beta, "ℓ1")
     # In many entries of one sign each, the norm is their number.
     assert level(1000, 1000, 1, 0.1) >= 1000
 
@@ -236,16 +238,16 @@ def check_independent_l1(level):
 def check_independent_l2(level):
     """One bit's size stands for that of a term. No entry has more than the summed variance."""
     for _, variance, lengths, logs in independent_norms(2):
-        for surprise in SURPRISES:
-            bound = level(math.sqrt(variance), variance, 1, surprise)
-            check_tail(lengths, logs, bound, surprise, "ℓ2")
+        for log_inverse_beta in SURPRISES:
+            bound = level(math.sqrt(variance), variance, 1, log_inverse_beta)
+            check_tail(lengths, logs, bound, log_inverse_beta, "ℓ2")
 
 
 def check_most_successes(level):
     for chances, counts, logs in counts_of_events():
-        for surprise in SURPRISES:
-            bound = level(len(chances), chances.mean(), surprise)
-            check_tail(counts, logs, bound, surprise, "successes")
+        for log_inverse_beta in SURPRISES:
+            bound = level(len(chances), chances.mean(), log_inverse_beta)
+            check_tail(counts, logs, bound, log_inverse_beta, "successes")
 
 
 def check_log_subsets(bound):

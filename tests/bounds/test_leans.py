@@ -65,9 +65,9 @@ def check_worst_law(worst):
 
 def check_least_leans(floor):
     """Under the worst law, the groups that lean at all are a binomial count."""
-    for groups, surprise in itertools.product([1, 16, 32, 1024], [0.7, 3.7, 14.0]):
-        too_few = math.ceil(floor(groups, surprise) / math.sqrt(3)) - 1
-        assert stats.binom.cdf(too_few, groups, 1 / 3) <= math.exp(-surprise)
+    for groups, log_inverse_beta in itertools.product([1, 16, 32, 1024], [0.7, 3.7, 14.0]):
+        too_few = math.ceil(floor(groups, log_inverse_beta) / math.sqrt(3)) - 1
+        assert stats.binom.cdf(too_few, groups, 1 / 3) <= math.exp(-log_inverse_beta)
 
 
 # Each check, the bound that we use, and a wrong one.

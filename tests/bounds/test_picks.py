@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from robust_ldp.core.bounds.forgers import HashedForgers
 from robust_ldp.core.bounds.gains import of_directions, of_signs
-from robust_ldp.core.bounds.picks import Gains, picked_surprise
+from robust_ldp.core.bounds.picks import Gains, log_inverse_beta_if_picked
 
 ROUNDING = 1e-9
 SURPRISES = [0.1, 0.7, 3.0, 14.0]
@@ -45,10 +45,16 @@ def best_sum(law, pool, chosen):
     return done
 
 
-def check_level(law, pool, chosen, level, surprise):
+def check_level(law, pool, chosen, level, log_inverse_beta):
     chances = best_sum(law, pool, chosen)
     chance = chances[np.arange(len(chances)) > level + ROUNDING].sum()
-    assert chance <= math.exp(-surprise) * (1 + ROUNDING), (law, pool, chosen, surprise, chance)
+    assert chance <= math.exp(-log_inverse_beta) * (1 + ROUNDING), (
+        law,
+        pool,
+        chosen,
+        log_inverse_beta,
+        chance,
+    )
 
 
 def test_the_law_of_the_best_sum():
@@ -66,20 +72,22 @@ LAWS = [
 ]
 
 
-def check_picked_surprise(picked):
+def check_picked_bound(picked):
     rates = np.geomspace(1e-3, 100, 200)
-    for law, (pool, chosen), surprise in itertools.product(LAWS, PICKS, SURPRISES):
+    for law, (pool, chosen), log_inverse_beta in itertools.product(LAWS, PICKS, SURPRISES):
         log_mgf = special.logsumexp(rates[:, None] * np.arange(len(law)), axis=1, b=law)
-        level = np.min((chosen * log_mgf + picked(pool, chosen, surprise)) / rates)
-        check_level(law, pool, chosen, level, surprise)
+        level = np.min((chosen * log_mgf + picked(pool, chosen, log_inverse_beta)) / rates)
+        check_level(law, pool, chosen, level, log_inverse_beta)
 
 
 def check_gains(table):
     """A table for two laws holds for each. No value exceeds 13, so that serves as a deviation."""
     for laws in itertools.combinations(LAWS, 2):
         gains = table([(np.arange(len(law)), np.array(law)) for law in laws], 13)
-        for law, (pool, chosen), surprise in itertools.product(laws, PICKS, SURPRISES):
-            check_level(law, pool, chosen, gains.best_sum(pool, chosen, surprise), surprise)
+        for law, (pool, chosen), log_inverse_beta in itertools.product(laws, PICKS, SURPRISES):
+            check_level(
+                law, pool, chosen, gains.best_sum(pool, chosen, log_inverse_beta), log_inverse_beta
+            )
 
 
 def check_mean_of_best(laws):
@@ -139,10 +147,12 @@ def hashed_gains(buckets, items, signs, adaptive):
 def check_signed_push(push):
     shapes = [(2, 1), (2, 2), (2, 7), (4, 3)]
     for (g, items), signs, adaptive in itertools.product(shapes, [(1, -1), (1,)], [False, True]):
-        for (pool, chosen), surprise in itertools.product([(12, 12), (100, 12)], SURPRISES):
-            level = push(HashedForgers(g, 2 * g, chosen, pool, adaptive), items, signs, surprise)
+        for (pool, chosen), log_inverse_beta in itertools.product([(12, 12), (100, 12)], SURPRISES):
+            level = push(
+                HashedForgers(g, 2 * g, chosen, pool, adaptive), items, signs, log_inverse_beta
+            )
             for law in hashed_gains(g, items, signs, adaptive):
-                check_level(law, pool, chosen, (g - 1) * level, surprise)
+                check_level(law, pool, chosen, (g - 1) * level, log_inverse_beta)
 
 
 def check_directions(laws):
@@ -163,7 +173,7 @@ def forgets_what_is_displaced(forgers, *rest):
 
 # Each check, the bound that we use, and a wrong one.
 CHECKS = [
-    (check_picked_surprise, picked_surprise, lambda n, m, s: s + 0.6 * m * math.log(n / m)),
+    (check_picked_bound, log_inverse_beta_if_picked, lambda n, m, s: s + 0.6 * m * math.log(n / m)),
     (check_gains, Gains, lambda laws, deviation: Gains(laws[:1], deviation)),
     (check_mean_of_best, of_signs, lambda c, items, signs, _: of_signs(c, items, signs, False)),
     (check_directions, of_directions, lambda c, *rest: of_directions(0.99 * c, *rest)),

@@ -62,8 +62,8 @@ def test_large_domains_and_numbers_that_json_lacks(device):
     row = np.random.default_rng(0).uniform(900, 3100, 4099).tolist()
     assert_answers(device, wide, [plain_devices.case(wide, user, row) for user in (0, 1)])
     assert_answers(device, many, [plain_devices.case(many, 3, item) for item in (0, 7, 1024)])
-    misfits = [(0, [1, 2, odd], 0.5) for odd in (math.nan, math.inf)]
-    assert device.drawn_answers(CAMPAIGNS[0], misfits) == [None, None]
+    allows_invalid_values = [(0, [1, 2, odd], 0.5) for odd in (math.nan, math.inf)]
+    assert device.drawn_answers(CAMPAIGNS[0], allows_invalid_values) == [None, None]
 
 
 def test_the_law_of_a_message(device):

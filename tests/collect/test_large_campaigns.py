@@ -10,7 +10,7 @@ import robust_ldp as rl
 from robust_ldp.estimation.estimating import series
 from robust_ldp.render import terminal
 from robust_ldp.results.rounds import RoundResult
-from robust_ldp.results.tree import View
+from robust_ldp.results.tree import Display
 
 LABELS = [f"étiquette {number}" for number in range(50)]
 
@@ -112,7 +112,7 @@ def test_a_series_of_many_labels_follows_each_rounds_leader_through_all_rounds()
         closed_round(number, rl.estimate(campaign, campaign.randomize([leader] * 2000)))
         for number, leader in enumerate((250, 7, 111), 1)
     ]
-    shown = terminal.as_text(series(campaign, 3, rounds).document(View(top=3)))
+    shown = terminal.as_text(series(campaign, 3, rounds).document(Display(top=3)))
     headers = [line.split()[1:] for line in shown.splitlines() if line.startswith("round")][1:]
     assert {label for header in headers for label in header} == {"250", "7", "111"}
     assert "–" not in shown

@@ -31,19 +31,19 @@ PETS, RANGES = ["cat", "dog", "émeu"], np.array([[1000.0, 1040.0], [-9e5, -1e5]
 
 @dataclass(frozen=True)
 class Scenario:
-    """`fitting` and `misfits` are repeated to make the users. Forgers favour `lie`."""
+    """`fitting` and `invalid` are repeated to make the users. Forgers favour `lie`."""
 
     task: str
     settings: dict
     fitting: list
-    misfits: list
+    invalid: list
     lie: object
 
     def campaign(self):
         return rl.Campaign.create(self.task, EPSILON, **self.settings)
 
-    def values(self, n, misfits):
-        kinds = self.fitting + self.misfits * misfits
+    def values(self, n, invalid):
+        kinds = self.fitting + self.invalid * invalid
         return [kinds[user % len(kinds)] for user in range(n)]
 
     def truth(self, values):
@@ -56,8 +56,8 @@ class Scenario:
         if self.task == "binary":
             return {"yes": np.mean([v if isinstance(v, bool) else 0.5 for v in values])}
         if self.settings.get("protocol") == "grr":
-            misfits = sum(value not in PETS for value in values)
-            return {pet: (values.count(pet) + misfits / len(PETS)) / len(values) for pet in PETS}
+            invalid = sum(value not in PETS for value in values)
+            return {pet: (values.count(pet) + invalid / len(PETS)) / len(values) for pet in PETS}
         return {v: count / len(values) for v, count in Counter(values).items() if v in self.fitting}
 
 
@@ -119,9 +119,12 @@ def survey(weights):
         for name, part in parts.items()
     ]
     fitting = [{n: part.values(6, False)[i] for n, part in parts.items()} for i in range(6)]
-    misfits = [{}, {name: part.misfits[-1] for name, part in parts.items()}]
+    invalid = [
+        {},
+        {name: part.invalid[-1] for name, part in parts.items()},
+    ]
     lie = {name: part.lie for name, part in parts.items()}
-    return Scenario("survey", {"questions": questions}, fitting, misfits, lie)
+    return Scenario("survey", {"questions": questions}, fitting, invalid, lie)
 
 
 every_class = pytest.mark.parametrize("scenario", [*SCENARIOS.values()], ids=[*SCENARIOS])
@@ -173,7 +176,7 @@ def check_all_methods(scenario, estimate, values):
 @pytest.mark.usefixtures("cli")
 def test_the_classes(scenario):
     """A class takes the unit ball and refuses misfits, so the caller scales and sends the noise."""
-    campaign, values = scenario.campaign(), scenario.values(20_000, misfits=True)
+    campaign, values = scenario.campaign(), scenario.values(20_000, invalid=True)
     protocol, rng = campaign.protocol, np.random.default_rng(0)
     fits = np.array([value in scenario.fitting for value in values])
     data, centre, unit = [value for value in values if value in scenario.fitting], 0, 1
@@ -202,7 +205,7 @@ def test_the_classes(scenario):
 @every_scenario
 @pytest.mark.usefixtures("cli")
 def test_a_campaign(scenario):
-    campaign, values = scenario.campaign(), scenario.values(20_000, misfits=True)
+    campaign, values = scenario.campaign(), scenario.values(20_000, invalid=True)
     fits = np.array([value in scenario.fitting for value in values])
     with pytest.raises(rl.InputError):
         campaign.randomize(values)
@@ -226,7 +229,7 @@ def as_row(value):
 @every_scenario
 def test_files(scenario, cli):
     """`randomize` leaves out empty cells, and refuses other values that do not fit."""
-    campaign, values = scenario.campaign(), scenario.values(20_000, misfits=False)
+    campaign, values = scenario.campaign(), scenario.values(20_000, invalid=False)
     campaign.save("c.json")
     columns = ["x", "y"] if scenario.task == "mean" else ["x"]
     named = [word for column in columns for word in ("--column", column)]
@@ -258,7 +261,10 @@ def device_of(request):
 def test_the_collector(scenario, device_of, collector):
     """Each client's own code makes every honest message. The first 30 also take its whole path,
     ledger and all, and the others are posted in one list, which is far quicker."""
-    server, values = collector(scenario.campaign()), scenario.values(3000, misfits=True)
+    server, values = (
+        collector(scenario.campaign()),
+        scenario.values(3000, invalid=True),
+    )
     campaign, m = server.campaign, len(values) // 50
     with Store(server.db, campaign) as store:  # far quicker than a request for each
         users, tickets = zip(*store.enroll_all(range(len(values) + 25))[:-25], strict=True)

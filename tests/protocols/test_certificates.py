@@ -21,7 +21,7 @@ from robust_ldp.protocols.means.est_inf import LinfMean
 from robust_ldp.protocols.means.mean import Mean
 from robust_ldp.protocols.shared.groups import Groups
 from robust_ldp.protocols.strings.bounds import StringBounds
-from robust_ldp.protocols.surveys.draw import Gap
+from robust_ldp.protocols.surveys.draw import SamplingGap
 from robust_ldp.protocols.uniformity.raptor import UniformityTest
 
 FORGERS = {"noise": 0, "push": 10**6}
@@ -132,7 +132,11 @@ STEPS = [
         [scaled(Groups, "noise")],
         [scaled(TreeBounds, "_push")],
     ),
-    (["survey"], [scaled(Gap, "_luck"), scaled(Gap, "_luck_in_norm")], [scaled(Gap, "_moved")]),
+    (
+        ["survey"],
+        [scaled(SamplingGap, "_luck"), scaled(SamplingGap, "_luck_in_norm")],
+        [scaled(SamplingGap, "_moved")],
+    ),
 ]
 MUTANTS = [
     (by_derivation, name, part, step, factor)

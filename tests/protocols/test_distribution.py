@@ -110,7 +110,7 @@ def test_an_interval_that_forgets_the_forgers_is_caught(monkeypatch):
 
 def test_berry_and_esseens_level_holds_for_exact_laws_and_the_normal_one_does_not():
     broken = 0
-    for trials, chance, slack, surprise in [
+    for trials, chance, slack, log_inverse_beta in [
         (n, p, slack, s)
         for n in (3, 400, 10**5, 10**8)
         for p in (1e-4, 0.05, 0.5, 0.97)
@@ -118,11 +118,11 @@ def test_berry_and_esseens_level_holds_for_exact_laws_and_the_normal_one_does_no
         for s in (0.1, 1.4, 3.7, 9)
     ]:
         variance = np.array([slack * trials * chance * (1 - chance)])
-        level = tails.berry_esseen(variance, np.ones(1), surprise)[0]
+        level = tails.berry_esseen(variance, np.ones(1), log_inverse_beta)[0]
         beyond = stats.binom(trials, chance).sf
-        assert beyond(trials * chance + level) <= math.exp(-surprise)
-        normal = stats.norm.isf(math.exp(-surprise)) * math.sqrt(variance[0])
-        broken += beyond(trials * chance + normal) > math.exp(-surprise)
+        assert beyond(trials * chance + level) <= math.exp(-log_inverse_beta)
+        normal = stats.norm.isf(math.exp(-log_inverse_beta)) * math.sqrt(variance[0])
+        broken += beyond(trials * chance + normal) > math.exp(-log_inverse_beta)
     assert broken
 
 

@@ -73,13 +73,15 @@ def test_a_push_on_all_items_is_seen_where_no_single_interval_shows_it():
 
 
 @given(st.lists(st.floats(-2, 2), min_size=2, max_size=6).map(np.array), st.booleans())
-def test_the_l1_distance_to_the_shares_is_that_of_a_linear_program(value, misfits):
+def test_the_l1_distance_to_the_shares_is_that_of_a_linear_program(value, allows_invalid_values):
     d, eye = len(value), np.eye(len(value))
     total = [[1] * d + [0] * d]
     nearest = linprog(
         [0] * d + [1] * d,
         A_ub=np.vstack([np.block([[eye, -eye], [-eye, -eye]]), total]),
         b_ub=[*value, *-value, 1],
-        **({} if misfits else {"A_eq": total, "b_eq": [1]}),
+        **({} if allows_invalid_values else {"A_eq": total, "b_eq": [1]}),
     )
-    assert Shares(misfits).distance(value, "l1") == pytest.approx(nearest.fun, abs=1e-6)
+    assert Shares(allows_invalid_values).distance(value, "l1") == pytest.approx(
+        nearest.fun, abs=1e-6
+    )

@@ -13,7 +13,7 @@ import robust_ldp as rl
 from robust_ldp.render import figures
 from robust_ldp.render.document import Picture
 from robust_ldp.render.short_labels import short_labels
-from robust_ldp.results.tree import View
+from robust_ldp.results.tree import Display
 
 URLS = [
     f"https://example.org/products/kitchen/and/garden/furniture/{end}" for end in ("sofa", "lamp")
@@ -53,13 +53,13 @@ def test_a_pages_axis_has_true_labels_that_do_not_overprint(monkeypatch, task, e
     found = estimated(task, np.linspace(*ends, 200), range=ends, **settings)
     drawn, draw = [], figures._draw
     monkeypatch.setattr(figures, "_draw", lambda *a: (drawn.append(a[0]), draw(*a)))
-    figures.svg(*found.plots(View()))
+    figures.svg(*found.plots(Display()))
     check_ticks(*drawn)
 
 
 def test_an_estimate_and_an_audit_tell_two_urls_apart():
     audit = rl.audit(URLS * 100, protocols=["hst"], trials=1)
-    blocks = audit.document(View(place="page")).blocks
+    blocks = audit.document(Display(place="page")).blocks
     attacked = figures.figure([block.plot for block in blocks if isinstance(block, Picture)][1:])
     for figure in (estimated("histogram", URLS * 100, labels=URLS).plot(), attacked):
         rows = figure.axes[0].get_yticklabels()

@@ -73,7 +73,8 @@ def pgbouncer(server):
     (folder / "pooler.ini").write_text(
         f"[databases]\n* = host=127.0.0.1 port={server.port}\n"
         f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
-        "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 2\n"
+        "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\n"
+        "default_pool_size = 2\n"
     )
     user = "postgres" if os.geteuid() == 0 else None
     with subprocess.Popen([pooler_program(), "-q", "pooler.ini"], cwd=folder, user=user) as pooler:

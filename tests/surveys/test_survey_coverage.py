@@ -16,7 +16,7 @@ from robust_ldp.attacks.game import ATTACKS, INFORMED
 from robust_ldp.attacks.strongest import aim_again
 from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.shared.threat import Threat
-from robust_ldp.protocols.surveys.draw import Gap
+from robust_ldp.protocols.surveys.draw import SamplingGap
 
 NORMS = {"l1": 1, "l2": 2, "linf": np.inf}
 SURE = 1 - FALSE_ALARM / 10_000  # for all the claims of this file
@@ -200,7 +200,7 @@ def test_the_luck_of_the_draw_is_covered():
 
 
 def test_a_bound_without_the_draws_error_is_caught(monkeypatch):
-    monkeypatch.setattr(Gap, "_luck", lambda self, variance, surprise: 0 * variance)
+    monkeypatch.setattr(SamplingGap, "_luck", lambda self, variance, log_inverse_beta: 0 * variance)
     for claim, count in failures_of_the_draw(60, 0.8).items():
         with pytest.raises(AssertionError, match="plausible"):
             assert_rare(count, 60, 0.2, claim)

@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -34,3 +36,11 @@ def test_one_declaration_gives_the_flag_the_keyword_and_the_campaigns_key():
         rl.Campaign.create("mean", 1.0, domain_size=1, bounds=(0, 1))
     with pytest.raises(TypeError, match="unexpected keyword argument 'rnage'"):
         rl.plan(task="mean", epsilon=1.0, corrupt=0, rnage=(0, 1))
+
+
+def test_no_class_name_is_defined_twice():
+    sources = PACKAGE.rglob("*.py")
+    texts = (file.read_text("utf-8") for file in sources)
+    names = Counter(name for text in texts for name in re.findall(r"(?m)^class (\w+)", text))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

@@ -20,7 +20,7 @@ from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..render.document import Document, Gap, Paragraph, paragraphs
 from ..results.entries import json_number
 from ..results.run import Leaf
-from ..results.tree import View, Wrapper
+from ..results.tree import Display, Wrapper
 from .full_view import BLOCK_USERS, FullView
 from .goals import Goal
 from .simple import false_input, no_attack, random_messages
@@ -108,7 +108,7 @@ class Outcome(Wrapper):
         leaf: Leaf = self.estimate.tree.with_truth(self.truth)
         return leaf
 
-    def document(self, view: View) -> Document:
+    def document(self, view: Display) -> Document:
         leaf = self.tree
         said = paragraphs(["A stronger attack may exist.", leaf.conclusion(), *leaf.notes()])
         measured = Paragraph(self._measured(), "strong")
@@ -190,7 +190,9 @@ class Game:
         if not len(displaced) == len(forged.users) == len(corrupt):
             counted = np.concatenate([np.delete(self._users, displaced), forged.users])
             truth = protocol.truth(self._data[counted % n])
-        threat = replace(threat, users=tally.users, slots=protocol.slots_issued or n, misfits=False)
+        threat = replace(
+            threat, users=tally.users, slots=protocol.slots_issued or n, allows_invalid_values=False
+        )
         disguise = move.disguise if isinstance(move, DisguisedForgery) else None
         return Outcome(truth, corrupt, disguise, protocol, tally, threat, forged.rejected, goal)
 

@@ -43,5 +43,5 @@ class QuestionGame:
             forgers = int(np.searchsorted(self._asked, threat.corrupt))
         played = replace(threat, users=reports, slots=reports, corrupt=min(forgers, reports - 1))
         outcome = self._game.run(attack, goal, played)
-        allowed_for = replace(self._draw.inside(threat, reports), misfits=False)
+        allowed_for = replace(self._draw.inside(threat, reports), allows_invalid_values=False)
         return replace(outcome, truth=self._truth, _threat=allowed_for)

@@ -61,7 +61,7 @@ class Halves(ValueSets):
         return np.maximum(shares, 0) if shares.min() > -_ROUNDING else None
 
 
-class Answers(ValueSets):
+class AnswerSets(ValueSets):
     """§3: the rarer answer against the other."""
 
     def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:

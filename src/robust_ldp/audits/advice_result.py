@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from ..protocols.shared.threat import ADVERSARIES
 from ..render.document import Block, Command, Document, Gap, Heading, Paragraph, Table, paragraphs
-from ..results.tree import Result, View, epsilon_meaning
+from ..results.tree import Display, Result, epsilon_meaning
 from ..tasks.shared.task import Task
 from .advice import CASES
 
@@ -59,10 +59,10 @@ class Advice(Result):
         """Its JSON for one adversary, but for the command."""
 
     @abstractmethod
-    def summary(self, view: View) -> Summary: ...
+    def summary(self, view: Display) -> Summary: ...
 
     @abstractmethod
-    def evidence(self, view: View) -> list[Block]:
+    def evidence(self, view: Display) -> list[Block]:
         """The rest of a page."""
 
     @abstractmethod
@@ -115,7 +115,7 @@ class Advice(Result):
             "next_command": self.next_command,
         }
 
-    def document(self, view: View) -> Document:
+    def document(self, view: Display) -> Document:
         summary, verdict = self.summary(view), list[Block]()
         for warning in self.privacy_warnings:
             verdict += [Paragraph(warning, "alarm"), Gap()]
@@ -140,7 +140,7 @@ class Advice(Result):
             table.append(Paragraph(f"--all-columns shows {self.more}.", "small"))
         return Document(summary.title, [*blocks, *table, *self.next_step(view)])
 
-    def next_step(self, view: View) -> list[Block]:
+    def next_step(self, view: Display) -> list[Block]:
         adversary = self.adversary if self.next_command else "oblivious"
         if (command := self.command_against(adversary)) is None:
             return []

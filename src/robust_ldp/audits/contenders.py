@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..core.checks import InputError, one_of, theirs
+from ..core.checks import InputError, call_user_code, one_of
 from ..protocols.histograms.custom import Baseline, HistogramProtocol
 from ..protocols.histograms.matrix import Matrix
 from ..protocols.histograms.rappor import RAPPOR
@@ -72,7 +72,7 @@ def choose(study: Study, task: Task, epsilon: float, wanted: list[Any]) -> dict[
 
 def _own(entry: Any, study: Study, epsilon: float) -> Contender:
     if callable(entry):
-        entry = theirs(
+        entry = call_user_code(
             f"{getattr(entry, '__name__', 'the function')}(domain_size, epsilon)",
             entry,
             study.size,

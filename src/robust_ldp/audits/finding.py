@@ -14,7 +14,7 @@ from ..attacks.universal import Disguise
 from ..core.text import ceiling
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES
-from ..tasks.shared.study import SHOWN, Sample, Study
+from ..tasks.shared.study import SHOWN, ShownTrial, Study
 from ..tasks.shared.task import Task
 from .advice import adaptive_note
 from .measured_epsilon import MeasuredEpsilon
@@ -36,7 +36,7 @@ class Finding:
     strongest: Mapping[str, float]  # the attack error of each adversary
     breakdown: Mapping[str, float | None]
     curve: Sequence[Mapping[str, Any]]
-    sample: Sample
+    sample: ShownTrial
     coins: str = "unknown"
     simulation: str = "devices"
     # How far each adversary's median may be off by the luck of the trials.

@@ -147,9 +147,9 @@ def _usable(brief: Brief, offer: Offer, explain: bool) -> Iterator[str]:
     if offer.usual is None:
         yield f"{said}."
     else:
-        theirs = offer.usual.bound
+        usual_bound = offer.usual.bound
         usual = offer.usual.named if explain else offer.usual.name
-        compared = f"{ceiling(theirs)}{times(theirs, use.bound)}"
+        compared = f"{ceiling(usual_bound)}{times(usual_bound, use.bound)}"
         yield f"{said}, where the usual choice, {usual}, has {compared}."
     if explain:
         shown = float(ceiling(use.bound).replace(",", ""))

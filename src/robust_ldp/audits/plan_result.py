@@ -13,7 +13,7 @@ from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..render.document import Block, Gap, Heading, Paragraph, Picture, Records, Table
 from ..render.plot import BLUE, GREY, INK, RED, Axis, Line, Mark, Panel, Plot, Rule
 from ..results.entries import json_number
-from ..results.tree import View
+from ..results.tree import Display
 from ..tasks.shared.planning import Planning
 from .advice import CASES
 from .advice_result import FORMAT, SHORT_CASES, Advice, Summary, campaign_remarks, delta_exception
@@ -56,10 +56,10 @@ class Planned(Advice):
             "rounds": self.rounds and self.rounds.to_dict(),
         }
 
-    def next_step(self, view: View) -> list[Block]:
+    def next_step(self, view: Display) -> list[Block]:
         return self.rounds.blocks(view.is_page) if self.rounds else super().next_step(view)
 
-    def setting(self, view: View, setting: str) -> list[str]:
+    def setting(self, view: Display, setting: str) -> list[str]:
         return [setting, *["From formulas alone: nothing was simulated."] * view.is_page]
 
     def forgers_stay(self) -> str:
@@ -143,7 +143,7 @@ class Plan(Planned):
         own = {key: getattr(self, key) for key in (*keys, "recommended")}
         return super().lazy_dict() | own | {"protocols": list(map(asdict, self.forecasts))}
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         """The certificates are against the adversary that the plan was asked for."""
         columns = {"protocol": str, "collectable": bool, "buckets": int, "expected_error": float}
         columns |= {"certified_error": float, "certified_share": float, "users_needed": int}
@@ -151,7 +151,7 @@ class Plan(Planned):
 
     # The document
 
-    def summary(self, view: View) -> Summary:
+    def summary(self, view: Display) -> Summary:
         users = "2^40" if self.users is None else f"{self.users:,}"
         size = f", domain size {self.domain_size:,}" if self.domain_size else ""
         setting = (
@@ -219,7 +219,7 @@ class Plan(Planned):
         name = self.offers[adversary].use.name
         return [f"a campaign with {name}", *campaign_remarks(self.asked, words)]
 
-    def evidence(self, view: View) -> list[Block]:
+    def evidence(self, view: Display) -> list[Block]:
         metric, (by_users, by_epsilon) = METRIC_NAMES[self.metric], self.plots(view)
         return [
             Heading("Error against users"),
@@ -243,7 +243,7 @@ class Plan(Planned):
             Paragraph(self._about_lower_bound()),
         ]
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         """If no number of users is enough, they are for the fewest that either offer has."""
         users = self.users or min(offer.threat.users for offer in self.offers.values())
         epsilon, planning = self.epsilon, self.brief.planning(self.epsilon)

@@ -19,7 +19,7 @@ from ..render.document import (
     paragraphs,
 )
 from ..render.plot import Plot
-from ..results.tree import View
+from ..results.tree import Display
 from ..tasks import task_named
 from . import audit_plots
 from .advice import CASES, device_refusals, init_command, listed, proved
@@ -144,7 +144,7 @@ class Audit(Advice):
             "skipped": [{"name": name, "reason": why} for name, why in self.skipped.items()],
         }
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         """`error_*` is measured, by attack. `certified_*` is proved, by adversary, or null."""
         rows = [
             {
@@ -158,7 +158,7 @@ class Audit(Advice):
         ]
         return Records(dict.fromkeys(rows[0], float) | {"protocol": str, "collectable": bool}, rows)
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         choice = self.choices[self.adversary]
         return [audit_plots.error_curves(choice, self.users, self.corrupt, self.tolerance)]
 
@@ -171,7 +171,7 @@ class Audit(Advice):
             f"{corrupt_users(self.corrupt, self.users)} forgers"
         ) + " who see live results" * self.live_results
 
-    def summary(self, view: View) -> Summary:
+    def summary(self, view: Display) -> Summary:
         words, metric = task_named(self.task).words, METRIC_NAMES[self.metric]
         entries = f"{self.domain_size:,} {words.entry}{'s' * (self.domain_size != 1)}"
         title, setting = (
@@ -304,9 +304,9 @@ class Audit(Advice):
             f"Each protocol's measured {METRIC_NAMES[self.metric]} as the share of forgers grows. "
             "The tables give the figures at the audited share."
         )
-        return Picture(self.plots(View())[0], description)
+        return Picture(self.plots(Display())[0], description)
 
-    def evidence(self, view: View) -> list[Block]:
+    def evidence(self, view: Display) -> list[Block]:
         task, case = task_named(self.task), CASES[self.adversary]
         growth = f"What the strongest attack we know does as the forgers grow in number, if {case}."
         if self.adversary == "adaptive":

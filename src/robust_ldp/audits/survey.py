@@ -12,7 +12,7 @@ from ..protocols.shared.threat import ADVERSARIES
 from ..render.document import Block, Command, Gap, Heading, Paragraph, Records, Table
 from ..render.plot import Plot
 from ..results import tree
-from ..results.tree import View, stacked
+from ..results.tree import Display, stacked
 from ..tasks import task_named
 from ..tasks.shared.population import missing_notice, weights
 from ..tasks.shared.task import Task
@@ -209,14 +209,14 @@ class SurveyAudit(Advice):
             "skipped": [{"name": name, "reason": why} for name, why in self.skipped.items()],
         }
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         parts = [({"question": name}, audit.records(view)) for name, audit in self.audits.items()]
         return stacked(parts, question=str)
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         return list(tree.named({name: audit.plots(view) for name, audit in self.audits.items()}))
 
-    def summary(self, view: View) -> Summary:
+    def summary(self, view: Display) -> Summary:
         title, setting = (
             "Manipulation audit of a survey",
             self.first.threat_in_words(counted(self.questions)),
@@ -257,7 +257,7 @@ class SurveyAudit(Advice):
     def about_command(self, adversary: str, words: list[str]) -> list[str]:
         return [*survey_remarks(self.asked, words), *device_refusals(self.first.epsilon)]
 
-    def evidence(self, view: View) -> list[Block]:
+    def evidence(self, view: Display) -> list[Block]:
         return [
             Heading("The attacks"),
             Paragraph(

@@ -15,7 +15,7 @@ from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..render.document import Block, Heading, Paragraph, Picture, Records, Table
 from ..render.plot import COLOURS, GREY, Line, Plot
 from ..results.entries import json_number
-from ..results.tree import View
+from ..results.tree import Display
 from ..tasks.shared.planning import Planning
 from ..tasks.surveys.one_question import OneQuestion
 from ..tasks.surveys.task import SurveyTask
@@ -241,7 +241,7 @@ class SurveyPlan(Planned):
         own = {key: getattr(self, key) for key in ("recommended", "lower_bound", "questions")}
         return super().lazy_dict() | {"usable": not self.case.failing} | own
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         """The figures are against the adversary that the plan was asked for."""
         columns: dict[str, type] = dict.fromkeys(["question", "task", "protocol", "metric"], str)
         columns |= {
@@ -252,7 +252,7 @@ class SurveyPlan(Planned):
         }
         return Records(columns, [{"question": name, **own} for name, own in self.questions.items()])
 
-    def summary(self, view: View) -> Summary:
+    def summary(self, view: Display) -> Summary:
         case, corrupt = self.case, self.attacker.corrupt
         setting = [f"{case.threat.users:,} users"] * (case.sought != "users") + [
             counted(case.questions)
@@ -306,7 +306,7 @@ class SurveyPlan(Planned):
     def about_command(self, adversary: str, words: list[str]) -> list[str]:
         return survey_remarks(self.asked, words)
 
-    def evidence(self, view: View) -> list[Block]:
+    def evidence(self, view: Display) -> list[Block]:
         description = "Each question's proved error over its tolerance, as the users grow."
         return [
             Heading("Error against users"),
@@ -317,7 +317,7 @@ class SurveyPlan(Planned):
             Picture(self.plots(view)[0], description),
         ]
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         """Errors differ in their units, so each is shown over its question's tolerance."""
         case, attacker, curves = self.case, self.attacker, []
         marks = [count for count in (case.users, *case.needed.values()) if count] or [10**6]

@@ -17,7 +17,7 @@ from ..core.threads import thread_map
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks import task_of
-from ..tasks.shared.study import Sample, Study, VectorStudy
+from ..tasks.shared.study import ShownTrial, Study, VectorStudy
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -38,7 +38,7 @@ class Trial:
     errors: dict[str, float]
     curves: dict[str, dict[int, float]]
     breakdown: dict[str, float]
-    sample: Sample
+    sample: ShownTrial
     disguise: Disguise | None = None
     monotone: bool = True
     noisy_entries: int = 0  # how many entries' noise the error averages over; 0 if that is unknown

@@ -91,8 +91,8 @@ class AuditVerdict:
             return f"{said}."
         if choice.tie(chosen, usual):
             return f"{said}, a tie with the usual choice, {name(usual)}."
-        theirs = usual.error(choice.adversary)
-        compared = f"{figure(theirs)}{times(theirs, error)}"
+        others = usual.error(choice.adversary)
+        compared = f"{figure(others)}{times(others, error)}"
         return f"{said}, where the usual choice, {name(usual)}, has {compared}."
 
     def _proof(self, choice: Choice, chosen: Finding) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..core.checks import InputError
-from ..results.tree import View
+from ..results.tree import Display
 from ..tasks import DEFAULT_TASK, implied_task, task_named
 from ..tasks.surveys.task import SurveyTask
 from . import common
@@ -150,7 +150,7 @@ def audit(
     for text in (*notices, *result.notices):
         common.notice(text)
     command = _command(files, given | result.defaults_taken())
-    common.show(result, View(details=all_columns, source=source, command=command), json, html)
+    common.show(result, Display(details=all_columns, source=source, command=command), json, html)
 
 
 def _noting_headers(blocks: Iterable["Rows"], headers: set[str | None]) -> Iterator["Rows"]:

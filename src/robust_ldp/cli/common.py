@@ -24,14 +24,14 @@ from ..core.parse_numbers import (
 )
 from ..core.text import printable
 from ..results.entries import Entries
-from ..results.tree import Result, View
+from ..results.tree import Display, Result
 from ..tasks import TASKS, all_options, task_named, tasks_with
 from ..tasks.shared.options import Function, Job, spell_out
 
 _PARSERS: dict[Any, Callable[[str], Any]] = {int: typed_count, float: typed_number}
 
 
-class Command(TyperCommand):
+class RepeatAwareCommand(TyperCommand):
     """The last of a repeated option counts, which scripts rely on. This says so."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -202,7 +202,7 @@ def check_output(path: Path | None, *inputs: Path | None) -> None:
                 raise InputError(f"{path} is inside the input {given}. Write to another folder.")
 
 
-def show(result: Result, view: View, json: bool, html: Path | None, csv: bool = False) -> None:
+def show(result: Result, view: Display, json: bool, html: Path | None, csv: bool = False) -> None:
     """Print a result in one form, and write its page if that is asked for."""
     from ..render import html as pages
     from ..render import records, terminal

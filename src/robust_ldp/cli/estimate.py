@@ -7,7 +7,7 @@ import typer
 
 from ..core.checks import InputError, whole
 from ..protocols.shared.domain import MAX_ITEMS
-from ..results.tree import View
+from ..results.tree import Display
 from ..store.addresses import is_postgres, shown
 from . import common
 
@@ -74,5 +74,5 @@ def estimate(
     for text in (*tree.status, *(tree.warnings if json or csv else ()), *tree.notices):
         common.notice(text)
     source = ", ".join(shown(source) if is_postgres(source) else source for source in reports)
-    view = View(top=top, quantiles=bool(options.get("quantile")), source=source)
+    view = Display(top=top, quantiles=bool(options.get("quantile")), source=source)
     common.show(found, view, json, html, csv)

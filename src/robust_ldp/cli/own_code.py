@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..core.checks import InputError, theirs
+from ..core.checks import InputError, call_user_code
 
 
 def load(flag: str, target: str) -> Any:
@@ -18,10 +18,10 @@ def load(flag: str, target: str) -> Any:
         if not Path(module).is_file():
             raise InputError(f"{flag} names {module}, which does not exist. Check the path.")
         sys.path.insert(0, str(Path(module).parent))
-        names = theirs(f"loading {module}", runpy.run_path, module)
+        names = call_user_code(f"loading {module}", runpy.run_path, module)
     else:
         sys.path.insert(0, str(Path.cwd()))
-        names = vars(theirs(f"importing {module}", importlib.import_module, module))
+        names = vars(call_user_code(f"importing {module}", importlib.import_module, module))
     if name not in names:
         raise InputError(f"{module} defines no {name!r}. Name a class, box or function in it.")
     return names[name]

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from ..core.parse_numbers import typed_epsilon
-from ..results.tree import View
+from ..results.tree import Display
 from ..tasks import DEFAULT_TASK
 from . import common
 
@@ -52,4 +52,4 @@ def plan(
         cap=cap,
         **common.task_options("plan", options),
     )
-    common.show(result, View(details=all_columns), json, html)
+    common.show(result, Display(details=all_columns), json, html)

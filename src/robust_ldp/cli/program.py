@@ -11,7 +11,7 @@ from ..core.text import printable
 from ..store.addresses import without_passwords
 from .audit import audit
 from .backup import backup
-from .common import Command
+from .common import RepeatAwareCommand
 from .estimate import estimate
 from .init import init
 from .move import move
@@ -29,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (audit, plan, init, randomize, estimate, serve, backup, move):
-    app.command(cls=Command)(command)
+    app.command(cls=RepeatAwareCommand)(command)
 app.add_typer(rounds, name="rounds")
 
 

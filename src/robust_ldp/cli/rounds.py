@@ -21,7 +21,7 @@ rounds = typer.Typer(
 )
 
 
-@rounds.command("open", cls=common.Command)
+@rounds.command("open", cls=common.RepeatAwareCommand)
 def open_round(
     campaign: common.Campaign,
     db: common.Db,
@@ -56,7 +56,7 @@ def open_round(
     _finish_closing(database, loaded)
 
 
-@rounds.command("list", cls=common.Command)
+@rounds.command("list", cls=common.RepeatAwareCommand)
 def list_rounds(db: common.Db, json: common.Json = False) -> None:
     """List the rounds of every campaign."""
     from ..core.text import printable
@@ -85,7 +85,7 @@ def list_rounds(db: common.Db, json: common.Json = False) -> None:
     terminal.show(Document("Rounds", [Table(header, rows)]))
 
 
-@rounds.command("close", cls=common.Command)
+@rounds.command("close", cls=common.RepeatAwareCommand)
 def close_round(campaign: common.Campaign, db: common.Db) -> None:
     """Close the open round. It takes no more reports, and its estimate is final."""
     from ..device.campaign import Campaign
@@ -98,7 +98,7 @@ def close_round(campaign: common.Campaign, db: common.Db) -> None:
         common.notice("No round was open.")
 
 
-@rounds.command("purge", cls=common.Command)
+@rounds.command("purge", cls=common.RepeatAwareCommand)
 def purge_rounds(
     campaign: common.Campaign,
     db: common.Db,

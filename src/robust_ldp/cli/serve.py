@@ -76,7 +76,7 @@ def serve(
         app = create_app(store, _operator_key(database), origins)
         config = uvicorn.Config(
             app,
-            http=connections.Connection,
+            http=connections.HttpConnection,
             ws="none",
             access_log=False,
             log_level="warning",

@@ -78,7 +78,7 @@ class TheirError(InputError):
     """The user's own code raised an exception."""
 
 
-def theirs(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def call_user_code(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call the user's code, and say so if it fails."""
     try:
         return function(*arguments)

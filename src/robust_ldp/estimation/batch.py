@@ -84,8 +84,8 @@ def _encode_labels(
     distinct = cells.unique()
     places = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
     values = [campaign.question.from_text(cell) for cell in distinct]
-    misfits = np.array([value is None for value in values], bool)
-    rows.refuse(pl.Series(misfits[places]), campaign.question.misfit)
+    invalid = np.array([value is None for value in values], bool)
+    rows.refuse(pl.Series(invalid[places]), campaign.question.why_invalid)
     for cell, value in zip(distinct, values, strict=True):
         if isinstance(value, str) and value != cell:
             taken[repr(cell)] = value

@@ -71,7 +71,9 @@ def estimate(
     if not isinstance(campaign, Campaign):
         campaign = Campaign.load(campaign)
     # The arguments are checked before any file is read.
-    asked = Asked.checked(campaign, corrupt, confidence, adversary, unused, postprocess, quantiles)
+    asked = EstimateRequest.checked(
+        campaign, corrupt, confidence, adversary, unused, postprocess, quantiles
+    )
     given = listed(reports)
     if len(given) == 1 and names_a_database(given[0]):
         database = database_at(cast(str, given[0]))
@@ -142,7 +144,7 @@ def _round_named(history: Sequence[Round], text: str) -> Round:
 
 
 @dataclass(frozen=True)
-class Asked:
+class EstimateRequest:
     """What `estimate` was asked for, whatever the reports are."""
 
     corrupt: int | float
@@ -150,7 +152,7 @@ class Asked:
     adversary: str
     unused: int | None
     postprocess: str
-    wishes: Task
+    options: Task
 
     @classmethod
     def checked(
@@ -162,11 +164,13 @@ class Asked:
         unused: int | None = None,
         postprocess: str = "none",
         quantiles: Iterable[float] | None = None,
-    ) -> "Asked":
+    ) -> "EstimateRequest":
         Threat.parse(MAX_SLOTS, corrupt, confidence, adversary, 0 if unused is None else unused)
-        options = {"postprocess": postprocess, "quantiles": as_list(quantiles) or None}
-        wishes = make_task(campaign.task.name, "estimate", options).about(campaign.question)
-        return cls(corrupt, confidence, adversary, unused, postprocess, wishes)
+        given = {"postprocess": postprocess, "quantiles": as_list(quantiles) or None}
+        options = make_task(campaign.task.name, "estimate", given).bind_to_campaign(
+            campaign.question
+        )
+        return cls(corrupt, confidence, adversary, unused, postprocess, options)
 
     def of_round(
         self, template: Campaign, database: Database, one: Round, cluster: Cluster | None = None
@@ -223,14 +227,18 @@ class Asked:
             unused=unused,
             shared_slots=found.shared_slots,
         )
-        result = self.wishes.present(campaign.question.finish(result))
+        result = self.options.present(campaign.question.finish(result))
         tree = result.tree.within(notices=[*notices, *result.notices], **_facts(campaign))
         tree = replace(tree, setting=replace(tree.setting, postprocess=self.postprocess))
         return campaign.question.annotate(tree)
 
 
 def _tried(
-    asked: Asked, campaign: Campaign, database: Database, one: Round, cluster: Cluster | None
+    asked: EstimateRequest,
+    campaign: Campaign,
+    database: Database,
+    one: Round,
+    cluster: Cluster | None,
 ) -> RoundResult:
     """A round that is empty, or has fewer reports than forgers, does not stop the others."""
     try:

@@ -100,7 +100,7 @@ class Twin(Protocol[Result]):
     def _unbound(self, threat: Threat) -> Threat:
         """The threat to the wrapped protocol. A user who repeats a pick counts as corrupt."""
         n, rare = threat.users, threat.split(100)
-        repeats = int(tails.most_successes(n, n / MAX_SLOTS, rare.surprise))
+        repeats = int(tails.most_successes(n, n / MAX_SLOTS, rare.log_inverse_beta))
         failure = threat.failure - rare.failure
         return Threat(n, threat.corrupt + repeats, False, failure, MAX_SLOTS, own_coins=True)
 

@@ -14,7 +14,7 @@ from ..render.document import Block, Records, Table, paragraphs
 from ..render.plot import BLUE, GREY, INK, RED, Axis, Line, Mark, Panel, Plot
 from .entries import Entries, Entry, decimals, json_number, rounded
 from .run import Leaf
-from .tree import View
+from .tree import Display
 
 # A longer table is shown by size, and is cut to this length anywhere but on a page.
 SHORT = 20
@@ -208,7 +208,7 @@ class Items(Leaf):
     def tracked(self, places: Sequence[int]) -> list[Entry]:
         return self._entries(places or range(len(self.items)))
 
-    def table(self, view: View) -> list[Block]:
+    def table(self, view: Display) -> list[Block]:
         """A column with nothing to say is left out."""
         if not (entries := self._shown(view.top, None if view.is_page else SHORT)):
             return []
@@ -229,7 +229,7 @@ class Items(Leaf):
             captions.append(hidden(len(entries), len(self.items)) + _SEE_MORE.get(view.place, ""))
         return [Table.of_columns(columns, faint=faint), *paragraphs(captions, "caption")]
 
-    def rows(self, view: View) -> Records:
+    def rows(self, view: Display) -> Records:
         """Records have no room for a warning, so they then leave the claims out."""
         items = self.items.without("lower", "upper") if self.setting.warning else self.items
         columns = {"label": None, **dict.fromkeys(items.columns, float)}
@@ -238,7 +238,7 @@ class Items(Leaf):
         notices = [hidden(view.top, len(items))] if view.top < len(items) else []
         return Records(columns, [items[place] for place in self._by_size(view.top)], notices)
 
-    def drawing(self, view: View) -> Plot | None:
+    def drawing(self, view: Display) -> Plot | None:
         most = _MOST_PANELS if self.limits.differ else SHORT
         if not (entries := self._shown(view.top and min(view.top, most), most)):
             return None

@@ -12,7 +12,7 @@ from ..render.document import Block, Records, Table, paragraphs
 from ..render.plot import GREY, INK, RED, Axis, Line, Mark, Panel, Plot, Steps
 from .entries import Entry, decimals, json_number, rounded
 from .items import Items, interval_columns
-from .tree import View
+from .tree import Display
 
 _BEYOND = {"below": "may be lower", "above": "may be higher", "either": "may be beyond"}
 _COLUMNS = {"q": float, "value": float, "lower": float, "upper": float, "beyond_range": str}
@@ -74,7 +74,7 @@ class Quantiles(Items):
 
         return list(map(entry, self.shown))
 
-    def table(self, view: View) -> list[Block]:
+    def table(self, view: Display) -> list[Block]:
         entries, captions = self.tracked(), self.about_whom()
         places = [entry.decimals for entry in entries]
         if max(places) - min(places) <= 1:  # with logarithmic bins, each needs its own
@@ -93,7 +93,7 @@ class Quantiles(Items):
             )
         return [Table.of_columns(columns), *paragraphs(captions, "caption")]
 
-    def rows(self, view: View) -> Records:
+    def rows(self, view: Display) -> Records:
         if not view.quantiles:
             return super().rows(view)
         void = dict.fromkeys(list(_COLUMNS)[2:] if self.setting.warning else ())
@@ -103,7 +103,7 @@ class Quantiles(Items):
         """The CDF starts from zero, at the range's low end."""
         return np.append(0.0, self.items.column(key))
 
-    def drawing(self, view: View) -> Plot:
+    def drawing(self, view: Display) -> Plot:
         edges, cdf = np.array([self.ends[0], *self.items.labels]), self._column("value")
         marks: list[Mark] = [Line(edges, cdf, label="estimate")]
         if "truth" in self.items.columns:

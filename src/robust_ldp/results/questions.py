@@ -8,7 +8,7 @@ from ..core.checks import InputError
 from ..render.document import Block, Gap, Heading, Records, paragraphs
 from ..render.plot import Plot
 from .run import Leaf, Run
-from .tree import View, named, stacked
+from .tree import Display, named, stacked
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -49,7 +49,7 @@ class Questions(Run):
         said = [self.setting.guarantee(), *caveats, *self.setting.counts()]
         return [drawn, *said] if len(self.questions) > 1 else said
 
-    def body(self, view: View) -> list[Block]:
+    def body(self, view: Display) -> list[Block]:
         """What holds for the whole survey is said once."""
         sections: list[Block] = []
         for name, part in self.questions.items():
@@ -61,11 +61,11 @@ class Questions(Run):
         notes = paragraphs(self._notes())
         return [*notes, *sections] if view.is_page else [*sections, Gap(), *notes]
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         own = {name: part.records(view) for name, part in self.questions.items()}
         notices = [f"Question {name!r}: {text}" for name in own for text in own[name].notices]
         parts = [({"question": name}, records) for name, records in own.items()]
         return replace(stacked(parts, question=str), notices=notices)
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         return list(named({name: part.plots(view) for name, part in self.questions.items()}))

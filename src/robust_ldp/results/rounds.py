@@ -23,7 +23,7 @@ from ..render.plot import BLUE, RED, Axis, Line, Mark, Panel, Plot
 from .entries import Entry, rounded
 from .items import hidden
 from .run import FORMAT, Leaf, Run, round_title
-from .tree import Node, View, epsilon_meaning, stacked
+from .tree import Display, Node, epsilon_meaning, stacked
 
 _SHORT, _ON_A_PAGE = 6, 12
 _TRACKS_A_TABLE = 2
@@ -82,13 +82,13 @@ class Rounds(Node):
             "rounds": rounds,
         }
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         parts = [(one.about, one.result.records(view)) for one in self.rounds if one.result]
         notices = dict.fromkeys(text for _, own in parts for text in own.notices)
         found = stacked(parts, round=int, tag=str, final=bool)
         return replace(found, notices=[*self._problems(), *notices])
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         plots = []
         for name, leaves in self._leaves().items():
             if tracks := _tracks(leaves, view.top or _SHORT)[0]:
@@ -97,7 +97,7 @@ class Rounds(Node):
                 plots.append(replace(self._plot(tracks), name=name, footnote=footnote))
         return plots
 
-    def document(self, view: View) -> Document:
+    def document(self, view: Display) -> Document:
         opening = [*paragraphs(self.warnings, "alarm"), Gap()]
         notes = paragraphs([*self._guarantee(), *self._problems()])
         notices = paragraphs([] if view.place == "terminal" else self.notices, "notice")
@@ -134,7 +134,7 @@ class Rounds(Node):
                 found.setdefault(", ".join(keys), {})[number] = leaf
         return found
 
-    def _section(self, name: str, leaves: Mapping[int, Leaf], view: View) -> list[Block]:
+    def _section(self, name: str, leaves: Mapping[int, Leaf], view: Display) -> list[Block]:
         tracks, caption = _tracks(leaves, view.top or (_ON_A_PAGE if view.is_page else _SHORT))
         labels, tables = list(tracks), list[Block]()
         for start in range(0, len(labels), _TRACKS_A_TABLE):

@@ -21,7 +21,7 @@ from ..render.document import (
 )
 from ..render.plot import Plot
 from .entries import Entries, Entry
-from .tree import Node, View, epsilon_meaning
+from .tree import Display, Node, epsilon_meaning
 
 FORMAT = 1
 
@@ -116,7 +116,7 @@ class Run(Node):
     def title(self) -> str: ...
 
     @abstractmethod
-    def body(self, view: View) -> list[Block]: ...
+    def body(self, view: Display) -> list[Block]: ...
 
     @abstractmethod
     def leaves(self) -> Iterator[tuple[tuple[str, ...], "Leaf"]]:
@@ -149,10 +149,10 @@ class Run(Node):
         state = "is closed, so this is final" if about["final"] else "is not closed yet"
         return [f"Round {about['round']} {state}."]
 
-    def document(self, view: View) -> Document:
+    def document(self, view: Display) -> Document:
         return self.framed(view, self.body(view))
 
-    def framed(self, view: View, body: Sequence[Block]) -> Document:
+    def framed(self, view: Display, body: Sequence[Block]) -> Document:
         setting, notices = self.setting, paragraphs(self.notices, "notice")
         opening = [*paragraphs(self.warnings, "alarm"), Gap()]
         title = self.title + (f", round {round_title(setting.round)}" if setting.round else "")
@@ -203,7 +203,7 @@ class Leaf(Run):
     def notes(self) -> list[str]: ...
 
     @abstractmethod
-    def rows(self, view: View) -> Records: ...
+    def rows(self, view: Display) -> Records: ...
 
     @abstractmethod
     def tracked(self, places: Sequence[int]) -> list[Entry]:
@@ -217,10 +217,10 @@ class Leaf(Run):
         """Whether something of use is proved."""
         return False
 
-    def table(self, view: View) -> list[Block]:
+    def table(self, view: Display) -> list[Block]:
         return []
 
-    def drawing(self, view: View) -> Plot | None:
+    def drawing(self, view: Display) -> Plot | None:
         return None
 
     def emptied(self) -> Self:
@@ -260,7 +260,7 @@ class Leaf(Run):
     def lazy_dict(self) -> dict[str, Any]:
         return self.setting.to_dict() | self.figures() | {"items": self.items}
 
-    def body(self, view: View) -> list[Block]:
+    def body(self, view: Display) -> list[Block]:
         """A page opens with the conclusion. A terminal ends with it, where the eye rests."""
         tone: Tone = "good" if self.is_good() else "open"
         said = [Paragraph(self.conclusion(), tone), *paragraphs(self.notes())]
@@ -269,11 +269,11 @@ class Leaf(Run):
         plot = self.drawing(view)
         return [*said, *([Picture(plot, self.picture)] if plot else ()), *self.table(view)]
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         own = self.rows(view)
         return replace(own, notices=[*self.about_whom(), *own.notices])
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         return [self.drawing(view) or Plot([], is_wide=False, footnote=self.conclusion())]
 
     def warning_in_plot(self) -> str:

@@ -14,7 +14,7 @@ from .entries import listed
 
 
 @dataclass(frozen=True, kw_only=True)
-class View:
+class Display:
     """What a reader asked to see, and where.
 
     A command prints notices to standard error, so a terminal's document leaves them out.
@@ -43,13 +43,13 @@ class Result(ABC):
         """`to_dict`, but long lists in it may be `Entries`."""
 
     @abstractmethod
-    def document(self, view: View) -> Document: ...
+    def document(self, view: Display) -> Document: ...
 
     @abstractmethod
-    def records(self, view: View) -> Records: ...
+    def records(self, view: Display) -> Records: ...
 
     @abstractmethod
-    def plots(self, view: View) -> list[Plot]: ...
+    def plots(self, view: Display) -> list[Plot]: ...
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON that the command prints with --json."""
@@ -57,23 +57,23 @@ class Result(ABC):
 
     def to_frame(self) -> Any:
         """The result's table, as a Polars DataFrame."""
-        return records.frame(self.records(View()))
+        return records.frame(self.records(Display()))
 
     def plot(self) -> Any:
         """A Matplotlib Figure. A notebook shows it, and its `savefig` writes it to a file."""
         from ..render import figures
 
-        return figures.figure(self.plots(View()))
+        return figures.figure(self.plots(Display()))
 
     def __repr__(self) -> str:
         from ..render import terminal
 
-        return terminal.as_text(self.document(View()))
+        return terminal.as_text(self.document(Display()))
 
     def _repr_html_(self) -> str:
         from ..render import html
 
-        return html.fragment(self.document(View()))
+        return html.fragment(self.document(Display()))
 
 
 class Node(Result):
@@ -105,13 +105,13 @@ class Wrapper(Result):
     def lazy_dict(self) -> dict[str, Any]:
         return self.tree.lazy_dict()
 
-    def document(self, view: View) -> Document:
+    def document(self, view: Display) -> Document:
         return self.tree.document(view)
 
-    def records(self, view: View) -> Records:
+    def records(self, view: Display) -> Records:
         return self.tree.records(view)
 
-    def plots(self, view: View) -> list[Plot]:
+    def plots(self, view: Display) -> list[Plot]:
         return self.tree.plots(view)
 
 

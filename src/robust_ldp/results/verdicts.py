@@ -10,7 +10,7 @@ from ..render.document import Records
 from ..render.plot import RED, Axis, Bars, Panel, Plot, Rule
 from .entries import Entry, json_number
 from .run import Leaf
-from .tree import View
+from .tree import Display
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -58,12 +58,12 @@ class SkewTest(Leaf):
         threshold = None if self.setting.warning else self.threshold
         return [Entry("skew", (0, 1), self.statistic, None, 3, threshold=threshold)]
 
-    def rows(self, view: View) -> Records:
+    def rows(self, view: Display) -> Records:
         row = self.figures() | {"meaning": self.conclusion()}
         columns = {"uniform": bool, "statistic": float, "threshold": float, "meaning": str}
         return Records(columns, [row | {"uniform": None} if self.setting.warning else row])
 
-    def drawing(self, view: View) -> Plot:
+    def drawing(self, view: Display) -> Plot:
         rule = "; past the dashed threshold,\nthe data is not uniform" * (not self.setting.warning)
         x = Axis(f"skew{rule}", ends=(0, 1.1 * max(self.statistic, self.threshold)))
         marks = Bars([self.statistic]), Rule("x", self.threshold, "dashed", colour=RED)
@@ -103,7 +103,7 @@ class Unproved(Leaf):
     def tracked(self, places: Sequence[int]) -> list[Entry]:
         return []
 
-    def rows(self, view: View) -> Records:
+    def rows(self, view: Display) -> Records:
         own = self.shape.rows(view)
         if "meaning" not in own.columns:
             return own

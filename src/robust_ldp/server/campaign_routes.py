@@ -13,7 +13,7 @@ from ..core.checks import InputError
 from ..core.parse_numbers import parse_corrupt
 from ..core.threads import in_background
 from ..device.campaign import Campaign
-from ..estimation.estimating import Asked, choose
+from ..estimation.estimating import EstimateRequest, choose
 from ..store import catalogue
 from ..store.writer import ClosedError, UnknownCampaignError, Writer
 from . import schemas
@@ -159,7 +159,7 @@ class CampaignRoutes:
             raise UnknownCampaignError
         campaign = catalogue.parse_template(text, name)
         try:
-            asked = Asked.checked(campaign, parse_corrupt(corrupt), confidence, adversary)
+            asked = EstimateRequest.checked(campaign, parse_corrupt(corrupt), confidence, adversary)
             return asked.of_round(campaign, database, choose(history, wanted, None)[-1]).to_dict()
         except InputError as error:
             raise HTTPException(422, str(error)) from None

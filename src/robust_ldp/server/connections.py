@@ -12,7 +12,7 @@ IDLE_SECONDS = 15.0
 _LONGEST_HEAD = 1 << 16
 
 
-class Connection(asyncio.Protocol):
+class HttpConnection(asyncio.Protocol):
     """Stands before uvicorn's own protocols, and takes the same arguments.
 
     httptools is the faster, but drops the body of a request that offers an upgrade. Java's client

@@ -14,7 +14,7 @@ from .blocks import BLOCK_CELLS, CALLED_TOTAL, PLACE, recut
 from .cells import Column, numbers_of
 from .columns import Query
 from .read import read_tables
-from .table import Notes, NoUsersError, Rows, Seen, Table
+from .table import InputTable, Notes, NoUsersError, Rows, Seen
 from .totals import tell_of_kept, without_totals
 
 
@@ -32,7 +32,7 @@ def read_answers(
     columns = list(dict.fromkeys(name for part in parts for name in part.columns or [part.name]))
     empty: Counter[str] = Counter()
 
-    def users_of(table: Table, query: Query, notes: Notes) -> Iterator[Rows]:
+    def users_of(table: InputTable, query: Query, notes: Notes) -> Iterator[Rows]:
         for rows in _users_of(table, parts, query, notes):
             for cells in pl.DataFrame(rows.values):
                 # Polars would read a name such as ^a$ as a pattern.
@@ -60,7 +60,9 @@ def whole_table(blocks: Iterator[Rows]) -> tuple[pl.DataFrame, pl.Series]:
     return pl.concat(frames, how="vertical_relaxed"), pl.concat(rows.users for rows in read)
 
 
-def _users_of(table: Table, parts: Sequence[Part], query: Query, notes: Notes) -> Iterator[Rows]:
+def _users_of(
+    table: InputTable, parts: Sequence[Part], query: Query, notes: Notes
+) -> Iterator[Rows]:
     columns = {name: Column(table, i, notes) for i, name in enumerate(query.columns)}
     counts = Column(table, len(columns), notes, whole=True) if query.count_column else None
 
@@ -114,8 +116,8 @@ def _values(part: Part, columns: dict[str, Column], block: pl.DataFrame, rows: R
         return column.answers(block)
     cells = column.labels(block)
     meant = {cell: part.question.from_text(cell) for cell in cells.drop_nulls().unique()}
-    misfits = pl.Series([cell for cell, value in meant.items() if value is None], dtype=pl.String)
-    problem = f"has a value for {part.name!r} that {part.question.misfit}"
-    rows.refuse(cells.is_in(misfits.implode()).fill_null(False), problem)
+    invalid = pl.Series([cell for cell, value in meant.items() if value is None], dtype=pl.String)
+    problem = f"has a value for {part.name!r} that {part.question.why_invalid}"
+    rows.refuse(cells.is_in(invalid.implode()).fill_null(False), problem)
     kind = pl.String if isinstance(part.question.stand_in, str) else pl.Int64
     return cells.replace_strict(meant, return_dtype=kind) if meant else cells.cast(kind)

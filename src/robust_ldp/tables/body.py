@@ -14,7 +14,7 @@ _JOINT = "\0"  # joins a row's cells into one text; no text file holds it
 
 
 @dataclass(frozen=True)
-class Heading:
+class HeaderRows:
     """What stands above the users: any `titles`, and the `names` with any `further` rows."""
 
     names: Row
@@ -45,7 +45,7 @@ def without_blanks_at_the_end(
 
 def without_decoration(
     blocks: Iterable[pl.DataFrame],
-    heading: Heading,
+    heading: HeaderRows,
     key: int,
     is_lone: bool,
     source: str,
@@ -112,7 +112,7 @@ def _refuse_reordered(suspects: pl.DataFrame, names: Row, source: str) -> None:
 def without_overlong(
     blocks: Iterable[pl.DataFrame],
     head: pl.DataFrame,
-    heading: Heading,
+    heading: HeaderRows,
     header_width: int,
     source: str,
     notes: Notes,

@@ -8,7 +8,7 @@ from ..core.checks import InputError
 from .blocks import PLACE, STORED, trimmed
 from .numbers import MISSING, NumberStyle
 from .records import NESTED, holds_records
-from .table import Notes, Table
+from .table import InputTable, Notes
 from .workbook_sheet import UNKNOWN
 
 MAX_LABEL_BYTES = 4096
@@ -36,7 +36,7 @@ def numbers_of(columns: Sequence["Column"], block: pl.DataFrame) -> pl.DataFrame
 class Column:
     """Reads one column of a table, block after block."""
 
-    def __init__(self, table: Table, index: int, notes: Notes, whole: bool = False) -> None:
+    def __init__(self, table: InputTable, index: int, notes: Notes, whole: bool = False) -> None:
         self.key = str(index)
         self.name = table.names[index]
         self._source = table.source

@@ -74,7 +74,7 @@ class _Decoder:
         self._decoder = codecs.getincrementaldecoder(codec or "utf-8")()
         self._line = 1
         self._all_ascii = True
-        self._words: western.Words | None = None  # set on turning to Windows-1252
+        self._words: western.WordCounts | None = None  # set on turning to Windows-1252
         self._first_foreign_line = 0
 
     def decode(self, chunk: bytes, final: bool) -> str:
@@ -84,24 +84,24 @@ class _Decoder:
             try:
                 text = self._decoder.decode(chunk, final)
             except UnicodeDecodeError as error:
-                text = self._after_misfit(error, final)
+                text = self._after_invalid_value(error, final)
             except UnicodeError:  # some codecs do not say where
-                raise self._misfit(self._line) from None
+                raise self._why_invalid(self._line) from None
         self._check_is_text(text)
         self._all_ascii = self._all_ascii and text.isascii()
         self._line += text.count("\n")
         return text
 
-    def _after_misfit(self, error: UnicodeDecodeError, final: bool) -> str:
+    def _after_invalid_value(self, error: UnicodeDecodeError, final: bool) -> str:
         data = bytes(error.object)
         before = data[: error.start].decode(self._codec or "utf-8", "replace")
         line = self._line + before.count("\n")
         if self._codec:
-            raise self._misfit(line)
+            raise self._why_invalid(line)
         self._first_foreign_line = line
         if not self._all_ascii:
             raise self._unknown(b"")
-        self._words = western.Words()
+        self._words = western.WordCounts()
         text = self._as_western(data, final, self._words)
         self._notices.append(
             f"{self._name} is not UTF-8 (line {line:,}), and no --encoding was given, so "
@@ -109,7 +109,7 @@ class _Decoder:
         )
         return text
 
-    def _as_western(self, data: bytes, final: bool, words: western.Words) -> str:
+    def _as_western(self, data: bytes, final: bool, words: western.WordCounts) -> str:
         text = data.decode("cp1252", "replace")
         self._check_is_text(text)
         words.add(text, final)
@@ -130,7 +130,7 @@ class _Decoder:
                 if shift in text:
                     raise InputError(f"{self._name} is not UTF-8. Try --encoding {codec}.")
 
-    def _misfit(self, line: int) -> InputError:
+    def _why_invalid(self, line: int) -> InputError:
         return InputError(
             f"line {line:,} of {self._name} has bytes that are not {self._codec}. Name the right "
             "encoding with --encoding, or save the file as UTF-8."

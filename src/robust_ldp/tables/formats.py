@@ -11,14 +11,14 @@ from .blocks import BLOCK_CELLS, CALLED_TOTAL, PLACE, as_rows, cell, numbered
 from .columns import Query
 from .numbers import Notation, decimal_mark
 from .source import Source
-from .table import Notes, NoUsersError, Seen, Table
+from .table import InputTable, Notes, NoUsersError, Seen
 from .totals import called_total
 
 _TABLE_SUFFIXES = (".csv", ".tsv")
 _START_CHARACTERS = 4096
 
 
-def open_table(source: Source, query: Query, notes: Notes) -> Table:
+def open_table(source: Source, query: Query, notes: Notes) -> InputTable:
     given = decimal_mark(query.decimal)
     if source.kind in ("parquet", "feather"):
         return _columnar(source, query, Notation(given))
@@ -71,7 +71,7 @@ def _sheet(source: Source, query: Query, notes: Notes) -> tuple[pl.DataFrame, li
     return cells, numbers
 
 
-def _columnar(source: Source, query: Query, notation: Notation) -> Table:
+def _columnar(source: Source, query: Query, notation: Notation) -> InputTable:
     """Parquet or Feather, of which only the columns needed are read."""
     scan = source.scan()
     schema = scan.collect_schema()
@@ -103,7 +103,7 @@ def _columnar(source: Source, query: Query, notation: Notation) -> Table:
             if len(frame) < rows:
                 return
 
-    return Table(source.name, [names[i] for i in picked], numbered(frames()), notation)
+    return InputTable(source.name, [names[i] for i in picked], numbered(frames()), notation)
 
 
 def _fields(name: str, cells: pl.Expr, kind: Any) -> Iterator[tuple[str, pl.Expr, Any]]:

@@ -23,7 +23,7 @@ from .blocks import (
 )
 from .columns import Query
 from .numbers import Notation
-from .table import Notes, NoUsersError, Seen, Table
+from .table import InputTable, Notes, NoUsersError, Seen
 from .totals import any_called_total, called_total
 from .workbook_sheet import UNKNOWN
 
@@ -63,7 +63,7 @@ def cells_of(head: pl.DataFrame) -> list[header.Row]:
     return [row + [None] * (width - len(row)) for row in rows]
 
 
-def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
+def table_of(grid: Grid, query: Query, notes: Notes) -> InputTable:
     source = grid.source
     head, rest = first_rows(grid.frames)
     if head.is_empty():
@@ -84,11 +84,11 @@ def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
         top = header.widest_row(rows) if top is None else top
 
     if top is None:
-        heading, end = body.Heading([*[None] * (width - 1), "value"], is_in_file=False), 0
+        heading, end = body.HeaderRows([*[None] * (width - 1), "value"], is_in_file=False), 0
     else:
         end = top + 1 + header.further_rows(rows[top], rows[top + 1 :], query.names)
         # In a lone column, a title could come again as a value.
-        heading = body.Heading(rows[top], [] if is_lone else rows[:top], rows[top + 1 : end])
+        heading = body.HeaderRows(rows[top], [] if is_lone else rows[:top], rows[top + 1 : end])
         if top > 0 and (query.names or not is_lone):
             notes.say(f"Took row {first_place + top:,} of {source} as its header, under a title.")
         if end > top + 1:
@@ -125,7 +125,7 @@ def table_of(grid: Grid, query: Query, notes: Notes) -> Table:
                 for i, place in enumerate(picked)
             ]
     blocks = (block.select(*chosen, PLACE, is_called) for block in blocks)
-    return Table(source, names, blocks, grid.notation, has_header=top is not None)
+    return InputTable(source, names, blocks, grid.notation, has_header=top is not None)
 
 
 def _lone_header(

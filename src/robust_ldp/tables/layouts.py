@@ -8,7 +8,7 @@ import polars as pl
 from ..core.checks import InputError
 from ..core.text import same_name
 from .blocks import PLACE, cell, fullness, trimmed, trimmed_row
-from .body import Heading
+from .body import HeaderRows
 from .header import ONE_ANSWER, Row, fills, is_value, spans
 from .table import Notes, Seen
 
@@ -16,7 +16,7 @@ _WATCHED_COLUMNS = 4
 
 
 def refuse_spread(
-    heading: Heading, below: Sequence[Row], picked: Sequence[int], first_place: int, source: str
+    heading: HeaderRows, below: Sequence[Row], picked: Sequence[int], first_place: int, source: str
 ) -> None:
     """A chosen name must stand over one column. `below` starts at row `first_place`."""
     names, below = heading.names, list(itertools.takewhile(any, below))
@@ -53,7 +53,7 @@ def _are_ticks(rows: Sequence[Row], span: list[int]) -> bool:
 
 def one_table(
     blocks: Iterable[pl.DataFrame],
-    heading: Heading,
+    heading: HeaderRows,
     below: Sequence[Row],
     key: int,
     source: str,
@@ -80,7 +80,7 @@ def one_table(
 class _Watch:
     """Follows the rows from each blank one down to the next that has several cells."""
 
-    def __init__(self, heading: Heading, below: Sequence[Row], source: str) -> None:
+    def __init__(self, heading: HeaderRows, below: Sequence[Row], source: str) -> None:
         self._heading, self._source = heading, source
         self._known = {_folded(row) for row in heading.rows}
         rows = list(itertools.takewhile(any, itertools.dropwhile(lambda row: not any(row), below)))
@@ -128,8 +128,8 @@ class _Watch:
         ):
             raise self._second_table(place, row)
         has_title = self._title and (self._heading.titles or self._title[1].startswith("#"))
-        is_misfit = any(row[self._width :]) or any(row[i] for i in self._numeric if i < len(row))
-        if (has_title or is_misfit) and not any(map(is_value, texts)):
+        is_invalid = any(row[self._width :]) or any(row[i] for i in self._numeric if i < len(row))
+        if (has_title or is_invalid) and not any(map(is_value, texts)):
             raise self._second_table(place, row)
         self.doubts.first = self.doubts.first or place
         self.doubts.count += 1

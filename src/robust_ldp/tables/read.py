@@ -12,7 +12,7 @@ from .folders import expand, refuse_repeats
 from .formats import open_table
 from .lookalikes import FirstLabels, lookalike_notices
 from .source import Source
-from .table import Notes, NoUsersError, Rows, Table
+from .table import InputTable, Notes, NoUsersError, Rows
 from .users import users_of
 
 FLIGHTS = "Flights from New York in 2013, by destination (nycflights13)"
@@ -82,7 +82,7 @@ def read_tables(
     query: Query,
     encoding: str | None,
     notices: list[str],
-    users_of: Callable[[Table, Query, Notes], Iterator[Rows]] = users_of,
+    users_of: Callable[[InputTable, Query, Notes], Iterator[Rows]] = users_of,
 ) -> Iterator[Rows]:
     notes, parts = Notes(notices), expand(paths, notices)
     if not query.is_list:

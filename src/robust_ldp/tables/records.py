@@ -15,7 +15,7 @@ from . import json_text
 from .blocks import CALLED_TOTAL, STORED, numbered
 from .columns import Query
 from .numbers import Notation
-from .table import Notes, NoUsersError, Table
+from .table import InputTable, Notes, NoUsersError
 from .totals import called_total
 
 Record = dict[str, Any]
@@ -42,7 +42,7 @@ def holds_records(column: str, source: str, key: str) -> InputError:
 
 def table_of(
     texts: Iterable[str], source: str, query: Query, notes: Notes, notation: Notation
-) -> Table:
+) -> InputTable:
     """A row for each record, in any of which a key may first appear. Numbers stay as spelt."""
     batches, passed = _batches(texts, source, notes.notices, query.names), 0
     problem: InputError = NoUsersError.of(source)
@@ -70,7 +70,7 @@ def table_of(
             ) from None
 
     frames = itertools.starmap(chosen, itertools.chain([(keys, first)], batches))
-    return Table(source, names, numbered(frames, first=passed + 1), notation)
+    return InputTable(source, names, numbered(frames, first=passed + 1), notation)
 
 
 def _batches(

@@ -58,7 +58,7 @@ def either(names: list[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """`blocks` hold the cells of the columns `names`, with PLACE and CALLED_TOTAL."""
 
     source: str

@@ -7,11 +7,11 @@ import polars as pl
 from .blocks import BLOCK_CELLS, CALLED_TOTAL, CELLS, PLACE, recut
 from .cells import Column, numbers_of
 from .columns import Query
-from .table import Notes, NoUsersError, Rows, Seen, Table, either
+from .table import InputTable, Notes, NoUsersError, Rows, Seen, either
 from .totals import tell_of_kept, without_totals
 
 
-def users_of(table: Table, query: Query, notes: Notes) -> Iterator[Rows]:
+def users_of(table: InputTable, query: Query, notes: Notes) -> Iterator[Rows]:
     """Rows with an empty cell among those asked for are left out, and so are totals."""
     has_counts = query.count_column is not None
     columns = [Column(table, i, notes) for i in range(len(table.names) - has_counts)]

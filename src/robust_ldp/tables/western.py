@@ -62,7 +62,7 @@ _LIKELY = (
 )
 
 
-class Words:
+class WordCounts:
     """The different words with a letter or sign outside ASCII, in text that comes in blocks."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..attacks.goals import Norm
-from ..attacks.value_sets import Answers
+from ..attacks.value_sets import AnswerSets
 from ..core.checks import one_of
 from ..core.text import percent, points
 from ..protocols.binary.rr import BinaryMean
@@ -40,7 +40,7 @@ class YesOrNo(Question[Estimate]):
 class BinaryTask(Task):
     name = "binary"
     family = BinaryMean
-    value_sets = Answers
+    value_sets = AnswerSets
     reads = "answers"
     words = Words(
         "share",

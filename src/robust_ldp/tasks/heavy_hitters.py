@@ -27,7 +27,7 @@ from .shared.options import EVERYWHERE, Option, Promoted, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population
 from .shared.question import Question, is_text
-from .shared.study import SHOWN, Sample, Study
+from .shared.study import SHOWN, ShownTrial, Study
 from .shared.task import Task, Words
 
 TOLERANCE = 0.1  # an audit lowers it to half the share of the string in question
@@ -40,19 +40,19 @@ class StringStudy(Study):
     def work(self) -> float:
         return (len(self.data) + 300_000) * int(self.data.shape[1]) * 800
 
-    def says_nothing(self, sample: Sample) -> bool:
+    def says_nothing(self, sample: ShownTrial) -> bool:
         return not np.any(np.isfinite(sample.value) & (sample.truth > 0))
 
-    def top_found(self, sample: Sample) -> dict[str, bool]:
+    def top_found(self, sample: ShownTrial) -> dict[str, bool]:
         top = [i for i in np.argsort(-sample.truth, kind="stable")[:_TOP] if sample.truth[i] > 0]
         return {sample.labels[i]: bool(np.isfinite(sample.value[i])) for i in top}
 
-    def sample(self, outcome: Outcome) -> Sample:
+    def sample(self, outcome: Outcome) -> ShownTrial:
         found, truth = outcome.estimate, outcome.truth
         wanted = [*self.goal.targets, *islice(truth, SHOWN - 10), *found.items]
         labels = list(dict.fromkeys(wanted))[:SHOWN]
         place = [found.items.index(text) if text in found.items else -1 for text in labels]
-        return Sample(
+        return ShownTrial(
             labels,
             np.array([truth.get(text, 0.0) for text in labels]),
             *(np.append(v, np.nan)[place] for v in (found.value, found.lower, found.upper)),
@@ -75,7 +75,7 @@ class FreeText(Question[Hitters]):
         return cell if len(cell.encode()) <= self.max_bytes else None
 
     @property
-    def misfit(self) -> str:
+    def why_invalid(self) -> str:
         return f"is over the campaign's max_bytes={self.max_bytes}. Cut it"
 
 

@@ -30,7 +30,7 @@ from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from .shared.options import AuditedDomain, Buckets, DomainSize, Labels, Option, Promoted, as_list
-from .shared.own_code import Items
+from .shared.own_code import ItemValues
 from .shared.planning import Planning, needed_size, one_variant_each, typical_frequency_error
 from .shared.population import MAX_LABELS, Population, label_flags
 from .shared.question import ItemQuestion, domain_keys, given_domain
@@ -126,7 +126,7 @@ class HistogramTask(Task):
                 "hcms": partial(HCMS, d, epsilon, hash_seed=0),
                 "rappor": partial(RAPPOR, d, epsilon),
             },
-            own_code=Items(coder.labels),
+            own_code=ItemValues(coder.labels),
             tolerance=tolerance,
             blind_error=_blind_error(goal.metric, d),
             planning=partial(self.planning, d, metric="linf" if goal.targets else goal.metric),

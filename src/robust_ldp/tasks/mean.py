@@ -29,7 +29,7 @@ from ..protocols.twin import original, with_twins
 from ..results.items import Limits
 from .shared.device_values import read_entries, read_number
 from .shared.options import EVERYWHERE, DomainSize, Labels, Option, Range
-from .shared.own_code import Rows
+from .shared.own_code import VectorValues
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
 from .shared.population import Population, check_numbers
 from .shared.question import Question, domain_keys, given_domain
@@ -184,7 +184,7 @@ class MeanTask(Task):
             size=d,
             goal=goal,
             contenders=self.contenders(d, population.epsilon),
-            own_code=Rows(scaling),
+            own_code=VectorValues(scaling),
             tolerance=_tolerance(scaling, goal.norm, shrunk[order], population.users[order]),
             blind_error=scaling.widest(goal.norm),
             planning=partial(self.planning, d, metric=goal.norm),

@@ -22,7 +22,7 @@ from .shared.options import AuditedDomain, DomainSize, Labels, Option
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
 from .shared.population import MAX_LABELS, Population, label_flags
 from .shared.question import ItemQuestion, domain_keys, given_domain
-from .shared.study import Sample, Study
+from .shared.study import ShownTrial, Study
 from .shared.task import Task, Words
 
 _PLANNED_DISTANCE = 0.5
@@ -38,14 +38,14 @@ class UniformityStudy(Study):
     def work(self) -> float:
         return len(self.data) * 600
 
-    def says_nothing(self, sample: Sample) -> bool:
+    def says_nothing(self, sample: ShownTrial) -> bool:
         return bool(sample.truth[0] >= 1)  # no real lean reaches such a threshold
 
-    def sample(self, outcome: Outcome) -> Sample:
+    def sample(self, outcome: Outcome) -> ShownTrial:
         """The threshold stands in the place of the truth."""
         verdict = outcome.estimate
         numbers = (verdict.threshold, verdict.statistic, np.nan, np.nan)
-        return Sample(["statistic"], *(np.array([number]) for number in numbers))
+        return ShownTrial(["statistic"], *(np.array([number]) for number in numbers))
 
 
 @dataclass(frozen=True, kw_only=True)

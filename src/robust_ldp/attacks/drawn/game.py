@@ -66,7 +66,7 @@ class DrawnGame:
     def run(self, attack: Attack, goal: Goal, threat: Threat) -> Outcome:
         if not isinstance(goal, LinearGoal):
             raise TypeError(f"a histogram has no {goal.metric}")
-        threat = replace(threat, slots=self.crowd.users, misfits=False)
+        threat = replace(threat, slots=self.crowd.users, allows_invalid_values=False)
         attacker = _Attacker(self, goal, threat)
         move = attacker.forge(attack) if threat.corrupt else attacker.nothing()
         disguise = move.disguise if isinstance(move, _DisguisedMove) else None

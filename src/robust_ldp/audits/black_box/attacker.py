@@ -13,7 +13,7 @@ from ...core.arrays import Array, Floats, Ints
 from ...core.checks import InputError
 from ...protocols.shared import postprocess
 from .box import Calls
-from .forgeries import Tactic, Workshop
+from .forgeries import ForgeryBuilder, Tactic
 from .probe import Probe
 
 _REHEARSED = 2  # of each kind of tactic
@@ -28,7 +28,7 @@ class Aim:
     direction: Floats
 
 
-class Run:
+class BoxRun:
     """All users' honest messages, on which attacks can take turns."""
 
     def __init__(self, calls: Calls, data: Array, goal: Goal, rng: np.random.Generator) -> None:
@@ -73,11 +73,11 @@ def best_aims(
 ) -> tuple[Aim, Aim]:
     """The most harmful of all, and of those that send only what an honest device has sent."""
     task, truth = probe.calls.task, probe.calls.task.truth(data)
-    workshop = Workshop(probe, directions_for(raw, truth, task.are_shares), rng)
+    builder = ForgeryBuilder(probe, directions_for(raw, truth, task.are_shares), rng)
     share = min(max(corrupt / len(data), _LEAST_SHARE), 0.8)
-    tactics = [*workshop.replays(), *workshop.builds(), *workshop.edges()]
+    tactics = [*builder.replays(), *builder.builds(), *builder.edges()]
     finalists = _finalists(probe, tactics, raw, math.ceil(share * len(probe.crowd)), rng)
-    rehearsal, count = Run(probe.calls, data, goal, rng), corrupt or math.ceil(share * len(data))
+    rehearsal, count = BoxRun(probe.calls, data, goal, rng), corrupt or math.ceil(share * len(data))
     # Only the change counts, as the rehearsal's own noise will not come again.
     shifts = [rehearsal.result(t.forge(count, rng)) - rehearsal.unharmed for t in finalists]
     ranked = sorted(zip(finalists, shifts, strict=True), key=lambda pair: -raw.harm(pair[1]))

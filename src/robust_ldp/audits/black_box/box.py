@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Floats
-from ...core.checks import InputError, TheirError, theirs
+from ...core.checks import InputError, TheirError, call_user_code
 from ...tasks.shared.own_code import OwnCode
 
 _UNCHANGING = {int, float, bool, str, bytes, type(None), np.int64, np.float64, np.bool_}
@@ -60,14 +60,14 @@ class Calls:
             # A device may hand out the same buffer each time.
             return [copied(self.box.randomize(value)) for value in values]
 
-        sent = theirs(f"{self.box.name}'s randomize", send_all, self.task.arguments(data))
+        sent = call_user_code(f"{self.box.name}'s randomize", send_all, self.task.arguments(data))
         return list(sent)
 
     def estimate(self, messages: Sequence[Any]) -> Floats:
         """For copies of these messages. It may hold NaN or infinities."""
         with np.errstate(all="ignore"):
             copies = list(map(copied, messages))
-            result = theirs(f"{self.box.name}'s estimate", self.box.estimate, copies)
+            result = call_user_code(f"{self.box.name}'s estimate", self.box.estimate, copies)
         try:
             return self.task.read(np.array(result, np.float64))
         except (TypeError, ValueError):

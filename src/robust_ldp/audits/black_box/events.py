@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats
-from .readings import Reading, as_numbers, hashable, readings
+from .readings import OutputReading, as_numbers, hashable, readings
 
 _MOST_CONDITIONS = 8
 _THRESHOLDS = (0.002, 0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.98, 0.998)
@@ -22,7 +22,7 @@ _WORTH_ADDING = 0.04
 class Condition:
     """A reading is one of `values` or, without those, is above `threshold`."""
 
-    reading: Reading
+    reading: OutputReading
     values: tuple[Hashable, ...] = ()
     threshold: float = 0.0
     negated: bool = False
@@ -73,7 +73,7 @@ def learn(messages: Sequence[Any]) -> Event:
     start = len(messages) // 6 * 2
     proposed = [
         pair
-        for reading, read in readings(messages, Reading())
+        for reading, read in readings(messages, OutputReading())
         for pair in _conditions(reading, read, start)
     ]
     if not proposed:
@@ -86,7 +86,7 @@ def learn(messages: Sequence[Any]) -> Event:
 
 
 def _conditions(
-    reading: Reading, read: Sequence[Any] | Array, start: int
+    reading: OutputReading, read: Sequence[Any] | Array, start: int
 ) -> Iterator[tuple[Condition, Bools]]:
     """Each with the messages that it holds for."""
     numbers = as_numbers(read)

@@ -32,7 +32,7 @@ def _among(messages: Sequence[Any], count: int, rng: np.random.Generator) -> lis
     return [messages[place] for place in np.resize(rng.permutation(len(messages)), count).tolist()]
 
 
-class Workshop:
+class ForgeryBuilder:
     """It watches the device on the inputs that go furthest along each of `directions`."""
 
     def __init__(self, probe: Probe, directions: Floats, rng: np.random.Generator) -> None:

@@ -105,13 +105,13 @@ _STEPS: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class OutputReading:
     """Steps from a message to one of its properties. It is None where a message has no such."""
 
     steps: tuple[tuple[str, Any], ...] = ()
 
-    def then(self, step: str, argument: Any = None) -> "Reading":
-        return Reading((*self.steps, (step, argument)))
+    def then(self, step: str, argument: Any = None) -> "OutputReading":
+        return OutputReading((*self.steps, (step, argument)))
 
     def of(self, messages: Sequence[Any]) -> Sequence[Any]:
         for step, argument in self.steps:
@@ -154,10 +154,10 @@ def as_numbers(values: Sequence[Any] | Array) -> Array:
     return np.fromiter(map(number, values), np.float64, len(values))
 
 
-Column = tuple[Reading, Sequence[Any] | Array]
+Column = tuple[OutputReading, Sequence[Any] | Array]
 
 
-def readings(values: Sequence[Any], reading: Reading) -> Iterator[Column]:
+def readings(values: Sequence[Any], reading: OutputReading) -> Iterator[Column]:
     """Those that may tell the even values from the odd ones, each with what it reads."""
     yield reading, values
     kinds = set(map(type, values))
@@ -186,7 +186,7 @@ def readings(values: Sequence[Any], reading: Reading) -> Iterator[Column]:
         yield from _of_sequences([() if own is None else own for own in parts], reading)
 
 
-def _of_sequences(sequences: list[Any], reading: Reading) -> Iterator[Column]:
+def _of_sequences(sequences: list[Any], reading: OutputReading) -> Iterator[Column]:
     lengths = np.fromiter(map(len, sequences), np.int64, len(sequences))
     yield reading.then("length"), lengths
     if (table := _table(sequences, lengths)) is not None:
@@ -222,7 +222,7 @@ def _table(sequences: list[Any], lengths: Array) -> Array | None:
     return None
 
 
-def _bits_of_numbers(numbers: Sequence[Any], reading: Reading) -> Iterator[Column]:
+def _bits_of_numbers(numbers: Sequence[Any], reading: OutputReading) -> Iterator[Column]:
     """A large number may be a row of bits."""
     whole = list(map(int, numbers))
     if min(whole) >= 0 and 5 < (width := max(whole).bit_length()) <= _MOST_BITS:
@@ -232,7 +232,7 @@ def _bits_of_numbers(numbers: Sequence[Any], reading: Reading) -> Iterator[Colum
         yield from ((reading.then("bit", place), bits[:, place]) for place in _telling(bits))
 
 
-def _remainders(values: Sequence[Any], reading: Reading) -> Iterator[Column]:
+def _remainders(values: Sequence[Any], reading: OutputReading) -> Iterator[Column]:
     """A number may pack two fields, as random·17 + item does. This gives the most telling modulus.
 
     It is the one whose remainders differ most between even and odd values, by the χ² statistic.

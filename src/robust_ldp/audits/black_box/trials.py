@@ -11,11 +11,11 @@ from ...attacks.goals import LinearGoal
 from ...core.arrays import Floats
 from ...core.text import figure
 from ...protocols.shared.threat import ADVERSARIES
-from ...tasks.shared.study import Sample, Study, VectorStudy
+from ...tasks.shared.study import ShownTrial, Study, VectorStudy
 from ..finding import Finding, measured
 from ..trial import Schedule, Trial, breakdown
 from . import malformed
-from .attacker import Run, best_aims, directions_for
+from .attacker import BoxRun, best_aims, directions_for
 from .box import BlackBox, Calls
 from .privacy import measure_epsilon
 from .probe import Probe
@@ -54,7 +54,7 @@ class BoxAudit:
     def run_trial(self, number: int) -> Trial:
         schedule, m, users = self._schedule, self._schedule.threat.corrupt, len(self._study.data)
         rng = np.random.default_rng([number, schedule.seed])
-        run = Run(self._calls, self._study.data, self._study.goal, rng)
+        run = BoxRun(self._calls, self._study.data, self._study.goal, rng)
         made: dict[str, list[Any]] = {}
 
         def forged(kind: str, corrupt: int) -> list[Any]:
@@ -106,11 +106,11 @@ class BoxAudit:
             return self._universal.forge(count, len(self._study.data), rng)
         return (self._seen if kind == "seen" else self._best).tactic.forge(count, rng)
 
-    def _sample(self, value: Floats) -> Sample:
+    def _sample(self, value: Floats) -> ShownTrial:
         study, shown = self._study, list(self._study.shown)
         truth, value = ((study.centre + study.unit * v)[shown] for v in (self._truth, value))
         absent = np.full(len(shown), np.nan)
-        return Sample([*study.shown.values()], truth, value, absent, absent)
+        return ShownTrial([*study.shown.values()], truth, value, absent, absent)
 
     def finding(self, name: str, trials: Sequence[Trial]) -> Finding:
         found = measured(name, trials, self._schedule)

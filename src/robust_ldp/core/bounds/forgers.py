@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from . import gains, tails
-from .picks import picked_surprise
+from .picks import log_inverse_beta_if_picked
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,18 @@ class HashedForgers:
     pool: int
     adaptive: bool
 
-    def signed_push(self, items: int, signs: tuple[int, ...], surprise: float) -> float:
+    def signed_push(self, items: int, signs: tuple[int, ...], log_inverse_beta: float) -> float:
         """Bounds the summed error along one fixed direction: `items` entries out of `signs`."""
-        level = self._push_by_choices(items, signs, surprise)
+        level = self._push_by_choices(items, signs, log_inverse_beta)
         if self.buckets > 2:
             return level
         # The exact law is the better, unless a few forgers have very many directions to pick from.
         exact = gains.of_signs(self.scale / 2, items, signs, self.adaptive)
-        return min(level, exact.best_sum(self.pool, self.corrupt, surprise))
+        return min(level, exact.best_sum(self.pool, self.corrupt, log_inverse_beta))
 
-    def _push_by_choices(self, items: int, signs: tuple[int, ...], surprise: float) -> float:
+    def _push_by_choices(
+        self, items: int, signs: tuple[int, ...], log_inverse_beta: float
+    ) -> float:
         """From the moment generating functions of a forger's choices, added up."""
         g, a = self.buckets, self.scale
         expected = g / (g - 1)  # what `scale` is for an honest user's expected message
@@ -73,10 +75,10 @@ class HashedForgers:
             worst: Floats = np.maximum(fresh, displacing)
             return worst
 
-        picked = picked_surprise(self.pool, self.corrupt, surprise)
+        picked = log_inverse_beta_if_picked(self.pool, self.corrupt, log_inverse_beta)
         return tails.chernoff(lambda rates: self.corrupt * per_forger(rates), a, picked)
 
-    def l2_push(self, items: int, surprise: float) -> float:
+    def l2_push(self, items: int, log_inverse_beta: float) -> float:
         """Bounds the ℓ2 norm of the summed error, over a net of directions."""
         g, m = self.buckets, self.corrupt
         width, own = self.scale, 1.0
@@ -84,8 +86,8 @@ class HashedForgers:
             width += g / (g - 1)
             own = max(self.scale * (1 - 1 / g) - 1, self.scale / g + 1)
 
-        def along(surprise: float) -> float:
-            picked = picked_surprise(self.pool, m, surprise)
+        def along(log_inverse_beta: float) -> float:
+            picked = log_inverse_beta_if_picked(self.pool, m, log_inverse_beta)
             return m * own + tails.hoeffding(m, width, picked + m * math.log(g + 1))
 
-        return tails.over_sphere(along, items, surprise)
+        return tails.over_sphere(along, items, log_inverse_beta)

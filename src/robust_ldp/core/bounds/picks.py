@@ -26,17 +26,17 @@ _RATIOS = 1 / (1 + np.geomspace(1e-3, 1e5, 80))
 _LOG_KAPPAS = np.log(_RATIOS) + (1 / _RATIOS - 1) * np.log1p(-_RATIOS)
 
 
-def picked_surprise(pool: int, chosen: int, surprise: float) -> float:
-    """The surprise at which Chernoff's bound for `chosen` fixed slots holds for any picked ones.
+def log_inverse_beta_if_picked(pool: int, chosen: int, log_inverse_beta: float) -> float:
+    """ln(1/β) at which Chernoff's bound for `chosen` fixed slots holds for any picked ones.
 
-    It is never more than `surprise` plus the price of a union over the picks.
+    It is never more than `log_inverse_beta` plus the price of a union over the picks.
     """
     if not chosen:
-        return surprise
+        return log_inverse_beta
     share = _RATIOS * chosen / pool
     entropy = -share * np.log(share) - (1 - share) * np.log1p(-share)
-    by_ratio = chosen * _LOG_KAPPAS + (pool * entropy + surprise) / _RATIOS
-    return min(float(by_ratio.min()), surprise + tails.log_choices(pool, chosen))
+    by_ratio = chosen * _LOG_KAPPAS + (pool * entropy + log_inverse_beta) / _RATIOS
+    return min(float(by_ratio.min()), log_inverse_beta + tails.log_choices(pool, chosen))
 
 
 class Gains:
@@ -52,9 +52,9 @@ class Gains:
         self._rates = _RATES / deviation
         self._log_mgfs = np.log1p(np.max([self._excess(law) for law in laws], axis=0) + _UNLISTED)
 
-    def best_sum(self, pool: int, chosen: int, surprise: float) -> float:
+    def best_sum(self, pool: int, chosen: int, log_inverse_beta: float) -> float:
         """A level that the `chosen` largest gains of the pool add up to at most."""
-        levels = chosen * self._cuts + (pool * self._log_mgfs + surprise) / self._rates
+        levels = chosen * self._cuts + (pool * self._log_mgfs + log_inverse_beta) / self._rates
         return float(levels.min())
 
     def _excess(self, law: Law) -> Floats:

@@ -1,6 +1,6 @@
 """How far a sum of independent terms can stray.
 
-Every function takes `surprise`, the natural logarithm of one over the chance of failure, and
+Every function takes `log_inverse_beta`, which is ln(1/β) for the chance of failure β, and
 returns a level that is exceeded with at most that chance. All but `berry_esseen` rest on a bound
 on the moment generating function, so they also hold for any conditional expectation of the sum.
 """
@@ -25,50 +25,54 @@ def outward(bound: Real) -> Real:
     return bound * (1 + 1e-9)
 
 
-def hoeffding(terms: float, width: float, surprise: float) -> float:
+def hoeffding(terms: float, width: float, log_inverse_beta: float) -> float:
     """One-sided, for terms that each stay in an interval of this width."""
-    return width * math.sqrt(terms * surprise / 2)
+    return width * math.sqrt(terms * log_inverse_beta / 2)
 
 
-def bernstein(variance: Real, size: Real | float, surprise: float) -> Real:
+def bernstein(variance: Real, size: Real | float, log_inverse_beta: float) -> Real:
     """One-sided, for terms of this total variance that each stay within `size` of their mean."""
-    linear = size * surprise / 3
-    level: Real = linear + (linear**2 + 2 * variance * surprise) ** 0.5
+    linear = size * log_inverse_beta / 3
+    level: Real = linear + (linear**2 + 2 * variance * log_inverse_beta) ** 0.5
     return level
 
 
-def berry_esseen(variance: Floats, size: Floats, surprise: float) -> Floats:
+def berry_esseen(variance: Floats, size: Floats, log_inverse_beta: float) -> Floats:
     """As `bernstein`, and lower for long sums. It does not hold for a conditional expectation.
 
     A sum's law is within 0.56 × size/σ of the normal one (Shevtsova 2010). That serves if the true
     deviation σ is at least half of what `variance` allows, and else Bernstein's bound does.
     """
     deviation = np.sqrt(variance)
-    left = math.exp(-surprise) - 1.12 * size / np.maximum(deviation, 1e-300)
+    left = math.exp(-log_inverse_beta) - 1.12 * size / np.maximum(deviation, 1e-300)
     scores = [-NormalDist().inv_cdf(min(p, 0.5)) if p > 0 else math.inf for p in left.tolist()]
     by_normal = np.maximum(
-        np.maximum(deviation, 1e-300) * scores, bernstein(variance / 4, size, surprise)
+        np.maximum(deviation, 1e-300) * scores, bernstein(variance / 4, size, log_inverse_beta)
     )
-    level: Floats = np.minimum(by_normal, bernstein(variance, size, surprise))
+    level: Floats = np.minimum(by_normal, bernstein(variance, size, log_inverse_beta))
     return level
 
 
-def klein_rio(mean: float, variance: float, size: float, surprise: float) -> float:
+def klein_rio(mean: float, variance: float, size: float, log_inverse_beta: float) -> float:
     """For the norm of a sum of centred vectors (Klein and Rio 2005, Theorem 1.1).
 
     `mean` bounds the expected norm of the sum, `variance` the variance of the sum along any
     direction of dual norm 1, and `size` the norm of one term.
     """
-    return mean + math.sqrt(2 * (variance + 2 * size * mean) * surprise) + 1.5 * size * surprise
+    return (
+        mean
+        + math.sqrt(2 * (variance + 2 * size * mean) * log_inverse_beta)
+        + 1.5 * size * log_inverse_beta
+    )
 
 
-def chernoff(log_mgf: Callable[[Floats], Floats], scale: float, surprise: float) -> float:
+def chernoff(log_mgf: Callable[[Floats], Floats], scale: float, log_inverse_beta: float) -> float:
     """One-sided, from a bound on ln E exp(λX). `scale` is the size of one term.
 
     Every rate λ > 0 gives a valid level, so searching a grid costs a little width and no proof.
     """
     rates = _RATES / scale
-    return float(np.min((log_mgf(rates) + surprise) / rates))
+    return float(np.min((log_mgf(rates) + log_inverse_beta) / rates))
 
 
 def log_mgf(law: list[tuple[float, float]], rates: Floats) -> Floats:
@@ -106,7 +110,7 @@ def mean_norm(norm: str, entries: int, variance: float, size: float) -> float:
     return entries * mean_absolute(variance / entries, size)
 
 
-def independent_l1(entries: int, variance: float, size: float, surprise: float) -> float:
+def independent_l1(entries: int, variance: float, size: float, log_inverse_beta: float) -> float:
     """For the ℓ1 norm of a vector as in `mean_norm`, if its entries are independent.
 
     An entry T has exp(λ|T|) = exp(λT) + exp(−λT) − exp(−λ|T|). Bernstein's bound serves for the
@@ -115,20 +119,20 @@ def independent_l1(entries: int, variance: float, size: float, surprise: float) 
     each, rates = variance / entries, _BERNSTEIN_RATES / size
     signed = each * rates**2 / (2 - 2 * _BERNSTEIN_RATES / 3)
     absolute = signed + np.log1p(-np.expm1(-signed - rates * mean_absolute(each, size)))
-    return float(np.min((entries * absolute + surprise) / rates))
+    return float(np.min((entries * absolute + log_inverse_beta) / rates))
 
 
-def over_sphere(along: Callable[[float], float], entries: int, surprise: float) -> float:
-    """Bounds an ℓ2 norm, given `along(surprise)` for any one unit direction, by a net of them."""
+def over_sphere(along: Callable[[float], float], entries: int, log_inverse_beta: float) -> float:
+    """Bounds an ℓ2 norm, given `along(ln 1/β)` for any one unit direction, by a net of them."""
     return min(
-        along(surprise + entries * math.log(1 + 2 / mesh)) / (1 - mesh**2 / 2)
+        along(log_inverse_beta + entries * math.log(1 + 2 / mesh)) / (1 - mesh**2 / 2)
         for mesh in (0.03, 0.1, 0.3, 0.6)
     )
 
 
-def most_successes(trials: int, chance: float, surprise: float) -> float:
+def most_successes(trials: int, chance: float, log_inverse_beta: float) -> float:
     """For a count of independent events whose chances add up to at most trials × chance."""
     mean = trials * chance
-    if mean <= math.exp(-surprise):
+    if mean <= math.exp(-log_inverse_beta):
         return 0.0
-    return min(mean + bernstein(mean, 1, surprise), trials)
+    return min(mean + bernstein(mean, 1, log_inverse_beta), trials)

@@ -117,5 +117,5 @@ class BinaryMean(Estimator):
 
     def certificate(self, norm: str, threat: Threat) -> float:
         # A client with no answer sends a fair coin, so no bound on the variance beats Hoeffding's.
-        noise = tails.hoeffding(threat.users, self.support.scale, threat.split(2).surprise)
+        noise = tails.hoeffding(threat.users, self.support.scale, threat.split(2).log_inverse_beta)
         return tails.outward((noise + threat.corrupt * self.support.hit) / threat.users)

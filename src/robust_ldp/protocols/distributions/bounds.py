@@ -38,7 +38,7 @@ class TreeBounds:
         for_noise, for_push = (
             part.split(2 * (self.tree.bins - 1)) for part in threat.noise_and_push()
         )
-        noise = self._groups.noise(*self._noise_terms(threat), for_noise.surprise)
+        noise = self._groups.noise(*self._noise_terms(threat), for_noise.log_inverse_beta)
         return self._with_push(noise, for_push)
 
     def rank_margins(self, threat: Threat) -> Floats:
@@ -49,10 +49,12 @@ class TreeBounds:
         """
         n, m, (for_noise, for_push) = threat.users, threat.corrupt, threat.noise_and_push()
         moved = m / (n - 2 * m) if n > 3 * m else 1.0
-        surprise = for_noise.split(2).surprise + threat.log_budgets * (threat.by_share and m > 0)
+        log_inverse_beta = for_noise.split(2).log_inverse_beta + threat.log_budgets * (
+            threat.by_share and m > 0
+        )
         # Unless the attacker picks by the coins, the noise is a plain sum over the honest users.
         tail = tails.bernstein if threat.adaptive and m else tails.berry_esseen
-        noise = self._groups.noise(*self._noise_terms(threat), surprise, tail)
+        noise = self._groups.noise(*self._noise_terms(threat), log_inverse_beta, tail)
         return self._with_push(noise, for_push.split(4)) + moved
 
     def _noise_terms(self, threat: Threat) -> tuple[Floats, Floats]:

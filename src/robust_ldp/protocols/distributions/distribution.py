@@ -45,7 +45,7 @@ class Distribution(Binned, PublicLinear[Cdf]):
     """
 
     name = "tree"
-    ignores_misfits = True
+    ignores_invalid_values = True
 
     branches: int | None = field(default=None, kw_only=True)
     buckets: int | None = field(default=None, kw_only=True)

@@ -165,11 +165,11 @@ class HistogramProtocol(Frequency):
         return Reach(message, np.broadcast_to(push, len(users)), true, true)
 
 
-def _then_ours(theirs: Callable[[Any], None]) -> Callable[[Any], None]:
+def _then_ours(call_user_code: Callable[[Any], None]) -> Callable[[Any], None]:
     """A subclass's `__post_init__` that cannot skip ours, and with it the check."""
 
     def both(protocol: HistogramProtocol) -> None:
-        theirs(protocol)
+        call_user_code(protocol)
         HistogramProtocol.__post_init__(protocol)
 
     return both

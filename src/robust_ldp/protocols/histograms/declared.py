@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
-from ...core.checks import InputError, finite, one_of, theirs, whole
+from ...core.checks import InputError, call_user_code, finite, one_of, whole
 from ...core.coins.private import PrivateCoins
 from ..shared.reports import MessageFormat
 from .implied_epsilon import allows, implied_epsilon
@@ -51,7 +51,7 @@ def check_declarations(protocol: Declared) -> None:
     if protocol.correlation is not None:
         one_of(f"{name}.correlation", protocol.correlation, ("independent", "weak"))
     for member in ("p", "q", "message_range"):
-        if callable(theirs(f"{name}.{member}", getattr, protocol, member)):
+        if callable(call_user_code(f"{name}.{member}", getattr, protocol, member)):
             raise InputError(f"{name}.{member} is a method. Put @property above it.")
     p, q = finite(f"{name}.p", protocol.p), finite(f"{name}.q", protocol.q)
     if not 0 < q < p < 1:
@@ -68,7 +68,7 @@ def check_declarations(protocol: Declared) -> None:
         if protocol.correlation is not None and _can_judge(chances, len(table)):
             _check_correlation(protocol, table, chances)
     own = np.concatenate([table[:, item] for item, (_, table) in samples.items()])
-    if _surprise(np.array([np.count_nonzero(own)]), len(own), p)[0] > _SURPRISE:
+    if _log_inverse_beta(np.array([np.count_nonzero(own)]), len(own), p)[0] > _SURPRISE:
         raise InputError(
             f"{name} declares p = {p:.4g}, but {own.mean():.4g} of {len(own):,} messages support "
             "their own item. Correct the declaration, or the code."
@@ -103,19 +103,21 @@ def _sample(protocol: Declared, item: int, coins: PrivateCoins) -> tuple[Array, 
     """Honest messages for one item, and the table of what they support."""
     name, d, shape = protocol.name, protocol.size, protocol.message_format.shape
     draws = min(max(_SAMPLED_CELLS // d, 1000), 100_000)
-    sent = np.asarray(theirs(f"{name}.perturb", protocol.perturb, np.full(draws, item), coins))
+    sent = np.asarray(
+        call_user_code(f"{name}.perturb", protocol.perturb, np.full(draws, item), coins)
+    )
     if sent.shape != (draws, *shape):
         raise InputError(
             f"{name}.perturb must give a message for each item, in an array of shape "
             f"{(draws, *shape)}; got {sent.shape}. Does message_range fit its messages?"
         )
-    judged = theirs(f"{name}.valid", protocol.valid, protocol.message_format.read(sent)[0])
+    judged = call_user_code(f"{name}.valid", protocol.valid, protocol.message_format.read(sent)[0])
     if judged is not None and (np.shape(judged) != (draws,) or np.asarray(judged).dtype != bool):
         raise InputError(f"{name}.valid must give an array with a boolean for each message.")
     messages, valid = protocol.read_messages(sent)
     if valid is not None and not valid.all():
         raise InputError(f"{name}.perturb gives messages that message_range or valid refuses.")
-    table = np.asarray(theirs(f"{name}.supports", protocol.supports, messages))
+    table = np.asarray(call_user_code(f"{name}.supports", protocol.supports, messages))
     if table.shape != (draws, d) or table.dtype != bool:
         raise InputError(
             f"{name}.supports must give booleans, messages × items, of shape {(draws, d)}; got "
@@ -139,7 +141,7 @@ def _check_coins(protocol: Declared) -> None:
 
 def _check_furthest(protocol: Declared) -> None:
     name, shape = f"{protocol.name}.furthest_message", (1, *protocol.message_format.shape)
-    message = theirs(name, protocol.furthest_message, np.ones(protocol.size))
+    message = call_user_code(name, protocol.furthest_message, np.ones(protocol.size))
     if not isinstance(message, np.ndarray) or message.shape != shape:
         raise InputError(f"{name} must give an array of shape {shape}; got {np.shape(message)}.")
     valid = protocol.read_messages(message)[1]
@@ -149,7 +151,7 @@ def _check_furthest(protocol: Declared) -> None:
 
 def _check_chances(name: str, item: int, table: Bools, chances: Floats) -> None:
     counts, draws = np.count_nonzero(table, axis=0), len(table)
-    if (wrong := np.flatnonzero(_surprise(counts, draws, chances) > _SURPRISE)).size:
+    if (wrong := np.flatnonzero(_log_inverse_beta(counts, draws, chances) > _SURPRISE)).size:
         other = item if item in wrong else wrong[0]
         raise InputError(
             f"{name} declares {'p' if other == item else 'q'} = {chances[other]:.4g}, but "
@@ -199,8 +201,8 @@ def _events(messages: Array, table: Bools, first: int, second: int) -> Ints:
 def _check_epsilon(protocol: Declared, first: int, second: int, high: Ints, low: Ints) -> None:
     """Of all the times that an event came, ε bounds the share that came from the first item."""
     share, both = 1 / (1 + math.exp(-protocol.epsilon)), np.maximum(high + low, 1)
-    surprise = np.where(high > share * both, _surprise(high, both, share), 0)
-    if surprise[event := np.argmax(surprise)] > _SURPRISE:
+    log_inverse_beta = np.where(high > share * both, _log_inverse_beta(high, both, share), 0)
+    if log_inverse_beta[event := np.argmax(log_inverse_beta)] > _SURPRISE:
         raise InputError(
             f"{protocol.name} is not private at ε = {protocol.epsilon:g}: one kind of message came "
             f"{high[event]:,} times for item {first}, and {low[event]:,} times for item {second}. "
@@ -208,7 +210,7 @@ def _check_epsilon(protocol: Declared, first: int, second: int, high: Ints, low:
         )
 
 
-def _surprise(counts: Ints, draws: int | Ints, chances: float | Floats) -> Floats:
+def _log_inverse_beta(counts: Ints, draws: int | Ints, chances: float | Floats) -> Floats:
     """Chernoff's exponent: the chance of a binomial count this far out is at most e^−that."""
     seen = np.clip(counts / draws, 1e-300, 1 - 1e-16)
     divergence = seen * np.log(seen / chances) + (1 - seen) * np.log((1 - seen) / (1 - chances))

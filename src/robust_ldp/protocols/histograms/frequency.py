@@ -91,9 +91,14 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
 
     def _item_noise(self, threat: Threat, holders: Any = None) -> Any:
         """For all items at once and both ways, if each has at most `holders`."""
-        noisy, surprise = self._noisy_users(threat), threat.split(2 * self.size).surprise
+        noisy, log_inverse_beta = (
+            self._noisy_users(threat),
+            threat.split(2 * self.size).log_inverse_beta,
+        )
         holders = noisy if holders is None else holders
-        return self.support.noise(noisy, holders, surprise, self._missing_variance(threat, holders))
+        return self.support.noise(
+            noisy, holders, log_inverse_beta, self._missing_variance(threat, holders)
+        )
 
     def item_reach(self, threat: Threat) -> tuple[float, float]:
         """The most that one corrupt user can raise, and lower, one item's error."""
@@ -134,10 +139,10 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         variance = support.variance(noisy, noisy) + noisy * (items - 1) * support.other_variance
         variance += items * self._missing_variance(threat, noisy)
         if self.correlation == "independent":
-            noise = tails.bernstein(variance, support.scale, for_noise.surprise)
+            noise = tails.bernstein(variance, support.scale, for_noise.log_inverse_beta)
         else:
             size = min(items, self.support_sizes[1]) * support.scale
-            noise = tails.bernstein(2 * variance, size, for_noise.surprise)
+            noise = tails.bernstein(2 * variance, size, for_noise.log_inverse_beta)
         return tails.outward(float(noise + self._gain_push(items, for_push)) / threat.users)
 
     def _share_failure(self, threat: Threat) -> tuple[Threat, Threat]:
@@ -151,21 +156,21 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
         missing, by_item = self._missing_variance(threat, noisy), float(self._item_noise(threat))
         variance += d * missing
         mean = tails.mean_norm(norm, d, variance, support.scale)
-        independent, surprise = self.correlation == "independent", threat.surprise
+        independent, log_inverse_beta = self.correlation == "independent", threat.log_inverse_beta
         if independent:
             spread, size = 1, support.scale  # each user's bit for each item is a term of its own
         else:
             spread, size = 2, self._largest_step(norm)
         if norm == "l2":
             along = spread * (support.variance(noisy, noisy) + missing)
-            whole = tails.klein_rio(mean, along, size, surprise)
+            whole = tails.klein_rio(mean, along, size, log_inverse_beta)
             return min(whole, math.sqrt(d) * by_item)
         if independent:
-            whole = tails.independent_l1(d, variance, size, surprise)
+            whole = tails.independent_l1(d, variance, size, log_inverse_beta)
         else:
             whole = min(
-                tails.klein_rio(mean, spread * variance, size, surprise),
-                tails.bernstein(spread * variance, size, surprise + d * math.log(2)),
+                tails.klein_rio(mean, spread * variance, size, log_inverse_beta),
+                tails.bernstein(spread * variance, size, log_inverse_beta + d * math.log(2)),
             )
         return min(whole, d * by_item)
 

@@ -52,7 +52,7 @@ class GRR(Baseline):
 
         The draw of that item has the variance (1/d)(1 − 1/d), which no ε makes smaller.
         """
-        if not threat.misfits:
+        if not threat.allows_invalid_values:
             return 0.0
         return np.minimum(holders, threat.users / self.size) * (1 - 1 / self.size)
 

@@ -41,16 +41,19 @@ class Contribution:
     def noise(self, norm: str, items: int, reports: float, threat: Threat) -> float:
         """How far the sum of this many honest reports strays from its mean."""
         d, n = items, reports
-        width, surprise = self.highest - self.lowest, threat.split(2 * d).surprise
+        width, log_inverse_beta = self.highest - self.lowest, threat.split(2 * d).log_inverse_beta
         noise = min(
-            tails.bernstein(n * self.variance, width, surprise), tails.hoeffding(n, width, surprise)
+            tails.bernstein(n * self.variance, width, log_inverse_beta),
+            tails.hoeffding(n, width, log_inverse_beta),
         )
         if norm == "linf":
             return noise
         spread = math.pow(d, 1 / NORMS[norm])  # the length of a vector of ones
         mean = tails.mean_norm(norm, d, n * d * self.variance, width)
         along = n * self.along * (d if norm == "l1" else 1)
-        return min(spread * noise, tails.klein_rio(mean, along, spread * width, threat.surprise))
+        return min(
+            spread * noise, tails.klein_rio(mean, along, spread * width, threat.log_inverse_beta)
+        )
 
 
 class FixedHashes(ShareEstimator):

@@ -45,7 +45,7 @@ class Histogram(Frequency, PublicCoinProtocol[Estimate]):
 
     name = "hst"
     correlation = "independent"
-    ignores_misfits = True
+    ignores_invalid_values = True
 
     buckets: int = 2
 
@@ -175,13 +175,13 @@ class Histogram(Frequency, PublicCoinProtocol[Estimate]):
         return HashedForgers(self.buckets, scale, threat.corrupt, threat.pool, threat.adaptive)
 
     def norm_push(self, norm: str, threat: Threat) -> float:
-        d, surprise = self.size, threat.pool_surprise
+        d, log_inverse_beta = self.size, threat.pool_log_inverse_beta
         worst = threat.corrupt * max(self.item_reach(threat))
         if norm == "l2":
-            return min(self._forgers(threat).l2_push(d, surprise), worst * math.sqrt(d))
-        likely = self._forgers(threat).signed_push(d, (1, -1), surprise + d * math.log(2))
+            return min(self._forgers(threat).l2_push(d, log_inverse_beta), worst * math.sqrt(d))
+        likely = self._forgers(threat).signed_push(d, (1, -1), log_inverse_beta + d * math.log(2))
         return min(likely, worst * d)
 
     def _gain_push(self, items: int, threat: Threat) -> float:
-        likely = self._forgers(threat).signed_push(items, (1,), threat.pool_surprise)
+        likely = self._forgers(threat).signed_push(items, (1,), threat.pool_log_inverse_beta)
         return min(likely, threat.corrupt * items * self.item_reach(threat)[0])

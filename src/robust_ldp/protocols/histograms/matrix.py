@@ -129,7 +129,9 @@ class Matrix(ShareEstimator):
     def certificate(self, norm: str, threat: Threat) -> float:
         """Hoeffding's bound for every item, the largest bias, and the largest forgery."""
         width = np.ptp(self._inverse, axis=0)
-        noise = width * tails.hoeffding(threat.users, 1, threat.split(2 * self.size).surprise)
+        noise = width * tails.hoeffding(
+            threat.users, 1, threat.split(2 * self.size).log_inverse_beta
+        )
         bias = self._rows @ self._inverse - np.eye(self.size)
         noise, bias, step = (
             np.linalg.norm(np.atleast_2d(part), NORMS[norm], axis=1).max()

@@ -189,12 +189,12 @@ class RAPPOR(OnDomain[Estimate], FixedHashes):
         n, m, k, d, one = threat.users, threat.corrupt, self.cohorts, self.size, self._bounds
         third, usual = threat.split(3), max(n - m, 0) / k
         # The honest reports if every cohort had as few as the smallest one may.
-        fewest = k * (usual - math.sqrt(2 * usual * third.split(k).surprise))
+        fewest = k * (usual - math.sqrt(2 * usual * third.split(k).log_inverse_beta))
         if fewest <= 0:
             return math.inf
         power = 1 / NORMS[norm]
         swap = math.pow(d, power) * 2 * self._item_range
-        sampling = tails.hoeffding(n, swap, third.split(2 * d).surprise)
+        sampling = tails.hoeffding(n, swap, third.split(2 * d).log_inverse_beta)
         noise = (one.noise(norm, d, fewest, third) + sampling) / fewest
         apart = one.highest - one.lowest if norm == "linf" else 2 * one.length[norm]
         push = m * apart / (fewest + m) + m * math.pow(2, power) / n

@@ -97,8 +97,10 @@ class _Sketch(FixedHashes, Baseline):
         def most(trials: int, sign: int, claims: float) -> float:
             """Bounds a binomial count of collisions, or with the sign −1 its negative."""
             law = [(sign, chance), (0.0, 1 - chance)]
-            surprise = each.surprise + math.log(claims)
-            found = tails.chernoff(lambda rates: trials * tails.log_mgf(law, rates), 1, surprise)
+            log_inverse_beta = each.log_inverse_beta + math.log(claims)
+            found = tails.chernoff(
+                lambda rates: trials * tails.log_mgf(law, rates), 1, log_inverse_beta
+            )
             return min(found, trials * (sign > 0))
 
         pairs = d * (d - 1) / 2

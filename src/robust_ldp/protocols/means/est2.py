@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.bounds import gains, tails
-from ...core.bounds.picks import picked_surprise
+from ...core.bounds.picks import log_inverse_beta_if_picked
 from ...core.coins.public import PublicCoins, Purpose
 from ...core.threads import spans
 from ..shared.aggregator import Tally
@@ -107,16 +107,18 @@ class L2Mean(Mean):
         size = (self.c + 1 if threat.adaptive else self.c) * self._stretch
         exact = gains.of_directions(self.c, self._stretch, d, threat.adaptive)
 
-        def along(surprise: float) -> float:
+        def along(log_inverse_beta: float) -> float:
             # One entry of a direction is sub-Gaussian with proxy 1/d, and each has two signs.
             # That is the better bound only if a few forgers have very many directions to pick from.
-            picked = picked_surprise(threat.pool, m, surprise)
+            picked = log_inverse_beta_if_picked(threat.pool, m, log_inverse_beta)
             by_signs = m + size * math.sqrt(2 * m * (m * math.log(2) + picked) / d)
-            return min(by_signs, exact.best_sum(threat.pool, m, surprise))
+            return min(by_signs, exact.best_sum(threat.pool, m, log_inverse_beta))
 
-        surprise = threat.pool_surprise
+        log_inverse_beta = threat.pool_log_inverse_beta
         if norm == "l2":
-            likely = tails.over_sphere(along, d, surprise)
+            likely = tails.over_sphere(along, d, log_inverse_beta)
         else:
-            likely = along(surprise + (d * math.log(2) if norm == "l1" else math.log(2 * d)))
+            likely = along(
+                log_inverse_beta + (d * math.log(2) if norm == "l1" else math.log(2 * d))
+            )
         return min(likely, m * (size + 1)) * self._widening(norm)

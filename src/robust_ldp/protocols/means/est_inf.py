@@ -43,8 +43,8 @@ class LinfMean(Mean, Grouped[Estimate]):
     def _largest_step(self, norm: str) -> float:
         return self.dimension * self.c + self._spread(norm)
 
-    def _entry_noise(self, users: int, surprise: float) -> float:
-        return float(Groups(self.dimension).noise(users * self.c**2, self.c, surprise))
+    def _entry_noise(self, users: int, log_inverse_beta: float) -> float:
+        return float(Groups(self.dimension).noise(users * self.c**2, self.c, log_inverse_beta))
 
     def _push(self, norm: str, threat: Threat) -> float:
         d, m = self.dimension, threat.corrupt

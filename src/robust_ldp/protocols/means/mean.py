@@ -131,16 +131,18 @@ class Mean(OneBit[Estimate], Estimator):
     def _noise(self, norm: str, threat: Threat) -> float:
         d, variance = self.dimension, threat.population * self.entry_variance
         step = self._largest_step("linf")
-        entry = self._entry_noise(threat.population, threat.split(2 * d).surprise)
+        entry = self._entry_noise(threat.population, threat.split(2 * d).log_inverse_beta)
         if norm == "linf":
             return entry
         mean = tails.mean_norm(norm, d, d * variance, step)
         along = variance * (d if norm == "l1" else 1)
-        whole_norm = tails.klein_rio(mean, along, self._largest_step(norm), threat.surprise)
+        whole_norm = tails.klein_rio(mean, along, self._largest_step(norm), threat.log_inverse_beta)
         return min(whole_norm, entry * self._spread(norm))
 
-    def _entry_noise(self, users: int, surprise: float) -> float:
-        return tails.bernstein(users * self.entry_variance, self._largest_step("linf"), surprise)
+    def _entry_noise(self, users: int, log_inverse_beta: float) -> float:
+        return tails.bernstein(
+            users * self.entry_variance, self._largest_step("linf"), log_inverse_beta
+        )
 
     def _spread(self, norm: str) -> float:
         """The norm of the vector of all ones."""

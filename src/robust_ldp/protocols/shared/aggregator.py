@@ -62,7 +62,7 @@ class Aggregator(Parameters, Generic[Result]):
 
     metric: ClassVar[str] = "l1"  # the error that its guarantee is chiefly about
     # Whether a client's message for a value that does not fit counts toward no item at all.
-    ignores_misfits: ClassVar[bool] = False
+    ignores_invalid_values: ClassVar[bool] = False
 
     def estimate(
         self,
@@ -96,7 +96,7 @@ class Aggregator(Parameters, Generic[Result]):
             adversary=adversary,
             unused=unused,
             # `randomize` stamps its reports, and refuses a value that does not fit.
-            misfits=reports.fingerprint is None,
+            allows_invalid_values=reports.fingerprint is None,
             shared_slots=accepted.shared_slots,
         )
 
@@ -110,7 +110,7 @@ class Aggregator(Parameters, Generic[Result]):
         confidence: float,
         adversary: str,
         unused: int,
-        misfits: bool = True,
+        allows_invalid_values: bool = True,
         shared_slots: bool = False,
     ) -> Result:
         """The result for the caller's arguments, which are checked here."""
@@ -125,7 +125,10 @@ class Aggregator(Parameters, Generic[Result]):
         # An invalid message is as good a way to pass an unlucky slot over as silence is.
         passed_over = threat.unused + rejected.get("invalid_message", 0)
         threat = replace(
-            threat, slots=self.slots_issued or slots, misfits=misfits, unused=passed_over
+            threat,
+            slots=self.slots_issued or slots,
+            allows_invalid_values=allows_invalid_values,
+            unused=passed_over,
         )
         if shared_slots and not threat.adaptive:
             # A forger who holds an honest user's slot can displace its report.
@@ -134,7 +137,7 @@ class Aggregator(Parameters, Generic[Result]):
 
     def may_hold_nothing(self, threat: Threat) -> bool:
         """Whether some users may count toward no item, so that shares add up to less than 1."""
-        return threat.misfits and self.ignores_misfits
+        return threat.allows_invalid_values and self.ignores_invalid_values
 
     def accept(self, reports: Reports, slots: int = MAX_SLOTS) -> Accepted:
         """Keep each user's first valid report. An invalid one does not use up the user's turn."""

@@ -111,7 +111,7 @@ class Estimate(Certified):
     upper: Floats
     shared_bound: Bound = field(repr=False)
     _raw_shares: bool = field(default=False, repr=False)
-    _misfits: bool = field(default=True, repr=False)
+    _allows_invalid_values: bool = field(default=True, repr=False)
     _labels: Sequence[Hashable] | None = None
     _limits: Limits = field(default_factory=Limits)
     _postprocess: str = "none"
@@ -155,7 +155,7 @@ class Estimate(Certified):
             raise InputError(
                 "only a raw histogram can be post-processed. Use this result as it is."
             )
-        value = postprocess.process(self.value, method, self._misfits)
+        value = postprocess.process(self.value, method, self._allows_invalid_values)
         lower, upper = self.lower.clip(0, 1), self.upper.clip(0, 1)
         widest = float(max(abs(value - lower).max(), abs(upper - value).max()))
         bound = partial(_processed_bound, method, len(value), self.shared_bound, widest)

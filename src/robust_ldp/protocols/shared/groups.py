@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.bounds import tails
-from ...core.bounds.picks import picked_surprise
+from ...core.bounds.picks import log_inverse_beta_if_picked
 from .threat import Threat
 
 # The rates at which a moment generating function is given, for gains of about 1.
@@ -28,14 +28,18 @@ class Groups:
     weight: float
 
     def noise(
-        self, squares: Any, size: Any, surprise: Any, tail: Callable[..., Any] = tails.bernstein
+        self,
+        squares: Any,
+        size: Any,
+        log_inverse_beta: Any,
+        tail: Callable[..., Any] = tails.bernstein,
     ) -> Any:
         """One-sided, for the weighted sum of the users' terms, with the draw of the groups.
 
         `squares` adds up, over all users and groups, the mean square of the user's term if it fell
         into that group. Such a term is at most `size`, and its weighted mean at most 1.
         """
-        return tail(self.weight * squares, self.weight * size + 1, surprise)
+        return tail(self.weight * squares, self.weight * size + 1, log_inverse_beta)
 
     def gains(self, log_mgfs: Floats, threat: Threat) -> Any:
         """The most that the forgers gain together, before weighting. No gain may be negative.
@@ -45,9 +49,9 @@ class Groups:
         log_mgf = np.logaddexp.reduce(log_mgfs) - math.log(self.weight)
         if (outside := 1 - len(log_mgfs) / self.weight) > 0:
             log_mgf = np.logaddexp(log_mgf, math.log(outside))
-        m, pool, surprise = threat.corrupt, threat.pool, threat.pool_surprise
-        best_slots = m * log_mgf + picked_surprise(pool, m, surprise)
-        all_slots = pool * log_mgf + surprise
+        m, pool, log_inverse_beta = threat.corrupt, threat.pool, threat.pool_log_inverse_beta
+        best_slots = m * log_mgf + log_inverse_beta_if_picked(pool, m, log_inverse_beta)
+        all_slots = pool * log_mgf + log_inverse_beta
         return np.min(np.minimum(best_slots, all_slots) / RATES, axis=-1)
 
     def forgers(self, threat: Threat) -> int:

@@ -108,7 +108,7 @@ class Estimator(Linear[Estimate]):
             ),
             shared_bound=partial(self._observed_bound, threat, widest),
             _raw_shares=isinstance(self, ShareEstimator),
-            _misfits=self.may_hold_nothing(threat),
+            _allows_invalid_values=self.may_hold_nothing(threat),
             _labels=self._labels_of_estimate,
             _limits=self._limits_of_estimate,
         )

@@ -28,20 +28,20 @@ class Possible(ABC):
 
 @dataclass(frozen=True)
 class Shares(Possible):
-    """Shares add up to 1 or, with `misfits`, to at most 1."""
+    """Shares add up to 1 or, with `allows_invalid_values`, to at most 1."""
 
-    misfits: bool = True
+    allows_invalid_values: bool = True
 
     def meets(self, lower: Floats, upper: Floats, corrupt_share: float) -> bool:
         if np.any(upper < -_ROUNDING) or np.maximum(lower, 0).sum() > 1 + _ROUNDING:
             return False
-        return self.misfits or bool(upper.sum() >= 1 - _ROUNDING)
+        return self.allows_invalid_values or bool(upper.sum() >= 1 - _ROUNDING)
 
     def distance(self, value: Floats, norm: str) -> float:
         if norm == "linf":
             gap = value - value.clip(0, 1)
         else:  # the point that is nearest in ℓ2 is among the nearest in ℓ1
-            gap = value - postprocess.process(value, "simplex", self.misfits)
+            gap = value - postprocess.process(value, "simplex", self.allows_invalid_values)
         return float(np.linalg.norm(gap, NORMS[norm])) - _ROUNDING
 
 

@@ -11,15 +11,16 @@ from .threat import Bound
 METHODS = ("none", "clip", "simplex")
 
 
-def process(value: Floats, method: str, misfits: bool = False) -> Floats:
+def process(value: Floats, method: str, allows_invalid_values: bool = False) -> Floats:
     """`clip` cuts each share to [0, 1]. `simplex` gives the distribution that is nearest in ℓ2.
 
-    With `misfits` some users may hold no item, so the nearest shares may add up to less than 1.
+    With `allows_invalid_values`, some users may hold no item. The nearest shares may then add up to
+    less than 1.
     """
     if method == "simplex":
         descending = np.sort(value)[::-1]
         shift = np.max((np.cumsum(descending) - 1) / np.arange(1, len(value) + 1))
-        value = value - (max(shift, 0) if misfits else shift)
+        value = value - (max(shift, 0) if allows_invalid_values else shift)
     return value if method == "none" else np.clip(value, 0, 1)
 
 

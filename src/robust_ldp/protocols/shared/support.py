@@ -50,8 +50,10 @@ class Support:
         extra = max(self.own_variance - self.other_variance, 0.0)
         return users * self.other_variance + holders * extra
 
-    def noise(self, users: int, holders: Any, surprise: float, added_variance: Any = 0.0) -> Any:
+    def noise(
+        self, users: int, holders: Any, log_inverse_beta: float, added_variance: Any = 0.0
+    ) -> Any:
         """One-sided bound on the noise in one item's sum."""
         variance = self.variance(users, holders) + added_variance
-        by_variance = tails.bernstein(variance, self.scale, surprise)
-        return np.minimum(by_variance, tails.hoeffding(users, self.scale, surprise))
+        by_variance = tails.bernstein(variance, self.scale, log_inverse_beta)
+        return np.minimum(by_variance, tails.hoeffding(users, self.scale, log_inverse_beta))

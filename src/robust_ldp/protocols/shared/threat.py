@@ -47,8 +47,9 @@ class Threat:
     """At most `corrupt` users, picked among `slots`, are behind or missing from `users` reports.
 
     `unused` slots were dealt and sent nothing, so an oblivious attacker may have passed them over.
-    With `own_coins`, corrupt users also pick what would be their public coins. With `misfits`, some
-    honest users may hold a value that does not fit, for which a client sends a uniform message.
+    With `own_coins`, corrupt users also pick what would be their public coins. With
+    `allows_invalid_values`, some honest users may hold a value that does not fit, for which a
+    client sends a uniform message.
     A threat to one group of users follows from the `outer` one, and is swayed only as that is.
     """
 
@@ -58,7 +59,7 @@ class Threat:
     failure: float
     slots: int
     own_coins: bool = False
-    misfits: bool = True
+    allows_invalid_values: bool = True
     unused: int = 0
     by_share: bool = True  # whether `corrupt` may follow from the number of reports
     outer: "Threat | None" = None
@@ -97,7 +98,7 @@ class Threat:
         return "adaptive" if self.adaptive else "oblivious"
 
     @property
-    def surprise(self) -> float:
+    def log_inverse_beta(self) -> float:
         return -math.log(self.failure)
 
     @property
@@ -119,15 +120,15 @@ class Threat:
         return self.corrupt + (self.slots if self.adaptive else self.unused)
 
     @property
-    def pool_surprise(self) -> float:
-        """The surprise for a claim about the pool, whose size the attacker sways.
+    def pool_log_inverse_beta(self) -> float:
+        """ln(1/β) for a claim about the pool, whose size the attacker sways.
 
         An adaptive one sways the highest slot seen and, where m is a share of the reports, m. So
         each pair gets 1/(N + 1)³ of the failure chance.
         """
         if self.adaptive:
-            return self.surprise + 3 * math.log(self.slots + 1)
-        return self.surprise + self._log_stops
+            return self.log_inverse_beta + 3 * math.log(self.slots + 1)
+        return self.log_inverse_beta + self._log_stops
 
     @property
     def _log_stops(self) -> float:

@@ -63,7 +63,9 @@ class StringBounds:
 
     def honest_cut(self, threat: Threat, checkers: int, candidates: int) -> float:
         """The share that no candidate which nobody holds reaches, if all users are honest."""
-        noise = self.oracle.support.noise(checkers, 0, threat.split(4 * candidates).surprise)
+        noise = self.oracle.support.noise(
+            checkers, 0, threat.split(4 * candidates).log_inverse_beta
+        )
         return CHECK_WEIGHT * float(noise) / threat.users
 
     def widest(self, threat: Threat) -> float:
@@ -81,11 +83,13 @@ class StringBounds:
 
         # The string must outdo its rivals and the cut at every level ...
         raised, lowered = self._push(weight, part.split(levels))
-        any_item = part.split(2).surprise + self.search.log_items
+        any_item = part.split(2).log_inverse_beta + self.search.log_items
         fair = np.maximum(fewest, 1e-9) / (n + m)
         rivals = (n + m) * self.search.rival(fair, part.failure) + m
         rivals += self._noise(weight, rivals + m, threat, any_item) + raised
-        own = np.minimum(_held_surprise(fewest, part.split(4 * levels)), any_item + math.log(2))
+        own = np.minimum(
+            _held_log_inverse_beta(fewest, part.split(4 * levels)), any_item + math.log(2)
+        )
         least = held - self._noise(weight, most, threat, own) - lowered
         found = least > np.maximum(rivals, n * self.search.cut(self.level_deviation(n)))
 
@@ -98,11 +102,11 @@ class StringBounds:
         surely_found = _SHARES[min(missed[-1] + 1, len(_SHARES) - 1) if len(missed) else 0]
         return max(float(surely_found), self.widest(check))
 
-    def _noise(self, weight: float, holders: Any, threat: Threat, surprise: Any) -> Any:
+    def _noise(self, weight: float, holders: Any, threat: Threat, log_inverse_beta: Any) -> Any:
         """The noise of one item's weighted sum, the draw of the group included."""
         support = self.oracle.support
         squares = support.variance(threat.population, holders) + holders
-        return Groups(weight).noise(squares, support.scale, surprise)
+        return Groups(weight).noise(squares, support.scale, log_inverse_beta)
 
     def _check_noise(self, fewest: Floats, most: Floats, threat: Threat) -> Any:
         """Either way, among the users who check, for every string with this range of holders.
@@ -111,17 +115,21 @@ class StringBounds:
         over all that could be. The rest goes to those that somebody holds.
         """
         one_way = threat.split(2)
-        any_string = one_way.split(10).surprise + min(self.search.width, 16) * math.log(256)
-        surprise = np.minimum(_held_surprise(fewest, one_way.split(10 / 9)), any_string)
-        return self._noise(CHECK_WEIGHT, most, threat, surprise)
+        any_string = one_way.split(10).log_inverse_beta + min(self.search.width, 16) * math.log(256)
+        log_inverse_beta = np.minimum(
+            _held_log_inverse_beta(fewest, one_way.split(10 / 9)), any_string
+        )
+        return self._noise(CHECK_WEIGHT, most, threat, log_inverse_beta)
 
     def _candidate_noise(self, holders: Any, threat: Threat, checkers: int, candidates: int) -> Any:
         """With no forger, the candidates depend on who checks, but on nothing else about them."""
         spread = CHECK_WEIGHT - 1
-        drawn = tails.bernstein(spread * holders, spread, threat.split(4 * threat.users).surprise)
-        surprise = threat.split(4 * candidates).surprise
+        drawn = tails.bernstein(
+            spread * holders, spread, threat.split(4 * threat.users).log_inverse_beta
+        )
+        log_inverse_beta = threat.split(4 * candidates).log_inverse_beta
         among = (holders + drawn) / CHECK_WEIGHT
-        return drawn + CHECK_WEIGHT * self.oracle.support.noise(checkers, among, surprise)
+        return drawn + CHECK_WEIGHT * self.oracle.support.noise(checkers, among, log_inverse_beta)
 
     def _push(self, weight: float, threat: Threat) -> tuple[float, float]:
         """The most that the corrupt users raise, and lower, one item's weighted sum."""
@@ -135,10 +143,10 @@ def _check_parts(threat: Threat) -> tuple[Threat, Threat]:
     return threat.split(3), threat.split(1.5)
 
 
-def _held_surprise(fewest: Floats, threat: Threat) -> Floats:
+def _held_log_inverse_beta(fewest: Floats, threat: Threat) -> Floats:
     """For items with at least `fewest` holders, if each gets its holders' share of the failure.
 
-    An item that may have no holder gets none, so its surprise is infinite.
+    An item that may have no holder gets none, so its ln(1/β) is infinite.
     """
     share = np.clip(fewest, 1, threat.population) / threat.population
-    return np.where(fewest > 0, threat.surprise - np.log(share), np.inf)
+    return np.where(fewest > 0, threat.log_inverse_beta - np.log(share), np.inf)

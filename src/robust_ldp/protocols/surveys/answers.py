@@ -16,7 +16,7 @@ from ..shared.evidence import Evidence, VectorEvidence
 from ..shared.possible import Possible
 from ..shared.protocol import Protocol
 from ..shared.threat import Bound, Threat
-from .draw import Draw, Gap
+from .draw import Draw, SamplingGap
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -105,7 +105,7 @@ def answer(
     return replace(own, **common, **_widened(own, draw.gap(protocol, threat, reports)))
 
 
-def _widened(own: Estimate, gap: Gap) -> dict[str, Any]:
+def _widened(own: Estimate, gap: SamplingGap) -> dict[str, Any]:
     """The fields that say how far off the estimate can be."""
     if isinstance(own, Cdf) and isinstance(own.evidence, VectorEvidence):
         raw, ranks = own.raw, own.rank_margins
@@ -123,7 +123,7 @@ def _widened(own: Estimate, gap: Gap) -> dict[str, Any]:
     return {"lower": lower, "upper": upper, "shared_bound": bound}
 
 
-def _bound(own: Bound, gap: Gap, widest: float | None, norm: str, claims: int) -> float:
+def _bound(own: Bound, gap: SamplingGap, widest: float | None, norm: str, claims: int) -> float:
     if widest is not None and norm == "linf" and claims == 1:
         return widest
     return own(norm, claims) + gap.in_norm(norm, claims)

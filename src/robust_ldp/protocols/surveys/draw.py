@@ -49,8 +49,8 @@ class Draw:
         """Whether any of the question's reports is surely honest."""
         return self.inside(threat, reports).corrupt < reports
 
-    def gap(self, protocol: Protocol[Any], threat: Threat, reports: int) -> "Gap":
-        return Gap(
+    def gap(self, protocol: Protocol[Any], threat: Threat, reports: int) -> "SamplingGap":
+        return SamplingGap(
             Groups(1 / self.share),
             Values.of(protocol),
             threat.split(self.questions * _PARTS),
@@ -58,7 +58,7 @@ class Draw:
             self.inside(threat, reports).corrupt,
         )
 
-    def foreseen(self, protocol: Protocol[Any], norm: str, threat: Threat) -> float:
+    def planned_certificate(self, protocol: Protocol[Any], norm: str, threat: Threat) -> float:
         """The protocol's certificate as this question, before its number of reports is known.
 
         A tenth of the failure chance pays for the least that this number can be.
@@ -75,19 +75,19 @@ class Draw:
     def foreseeing(self, protocol: Protocol[Any]) -> Protocol[Any]:
         """A copy whose `certificate` is `foreseen`, for the goals that build on that."""
         asked = copy.copy(protocol)
-        vars(asked)["certificate"] = partial(self.foreseen, protocol)
+        vars(asked)["certificate"] = partial(self.planned_certificate, protocol)
         return asked
 
     def _fewest_reports(self, threat: Threat) -> int:
         """Forgers report for other questions, or an adaptive attacker silences this one's users."""
         groups, n, m = Groups(1 / self.share), threat.users, threat.corrupt
-        luck = groups.noise(threat.population, 1, threat.surprise) / groups.weight
+        luck = groups.noise(threat.population, 1, threat.log_inverse_beta) / groups.weight
         lost = m * (max(self.share, 1 - self.share) if threat.adaptive else self.share)
         return max(math.floor(self.share * n - lost - luck), 0)
 
 
 @dataclass(frozen=True)
-class Gap:
+class SamplingGap:
     """How far the truth of a group of `reports` users, `forgers` of them corrupt, is from all's.
 
     `threat` is to all users, and has the chance of failure that the draw may use.
@@ -101,7 +101,7 @@ class Gap:
 
     def in_entries(self, lower: Floats, upper: Floats) -> Floats:
         """For all entries at once, if the group's truth lies between these ends."""
-        luck = self._luck_near(lower, upper, self._surprise_of_entries(self.threat))
+        luck = self._luck_near(lower, upper, self._for_all_entries(self.threat))
         return tails.outward(luck + self.values.width * self._moved)
 
     def in_rank(self, lower: Floats, upper: Floats) -> Floats:
@@ -110,14 +110,16 @@ class Gap:
         The edges are fixed by the users who would report if nobody were corrupt, and by m.
         """
         threat, n, m = self.threat, self.threat.users, self.threat.corrupt
-        surprise = threat.split(2).surprise + (threat.log_budgets if threat.by_share and m else 0)
+        log_inverse_beta = threat.split(2).log_inverse_beta + (
+            threat.log_budgets if threat.by_share and m else 0
+        )
         moved = self.forgers / self.reports + (m / (n - 2 * m) if n > 3 * m else 1.0)
-        return tails.outward(self._luck_near(lower, upper, surprise) + moved)
+        return tails.outward(self._luck_near(lower, upper, log_inverse_beta) + moved)
 
     def in_norm(self, norm: str, claims: int = 1) -> float:
         """For any data. The chance of failure is shared with as many `claims`."""
         threat, values = self.threat.split(claims), self.values
-        luck = values.width * float(self._luck(1 / 4, self._surprise_of_entries(threat)))
+        luck = values.width * float(self._luck(1 / 4, self._for_all_entries(threat)))
         if norm != "linf" and values.entries is not None:
             by_entries = luck * math.pow(values.entries, 1 / NORMS[norm])
             luck = min(by_entries, self._luck_in_norm(norm, values.entries, threat))
@@ -137,31 +139,31 @@ class Gap:
         """The users, less the group's share s: falling into it has the variance s(1 − s)."""
         return self.threat.population * (1 - 1 / self.groups.weight)
 
-    def _surprise_of_entries(self, threat: Threat) -> float:
+    def _for_all_entries(self, threat: Threat) -> float:
         """The draw cannot move a string that nobody holds, so there is a claim for each user."""
-        return threat.split(2 * (self.values.entries or threat.population)).surprise
+        return threat.split(2 * (self.values.entries or threat.population)).log_inverse_beta
 
-    def _luck(self, variance: Any, surprise: float) -> Any:
+    def _luck(self, variance: Any, log_inverse_beta: float) -> Any:
         """One-sided, for values in a range of 1 that have at most this variance."""
-        weighted = self.groups.noise(self._drawn_from * variance, 1, surprise)
+        weighted = self.groups.noise(self._drawn_from * variance, 1, log_inverse_beta)
         return weighted / (self.groups.weight * self.reports)
 
-    def _luck_near(self, lower: Floats, upper: Floats, surprise: float) -> Floats:
+    def _luck_near(self, lower: Floats, upper: Floats, log_inverse_beta: float) -> Floats:
         """Values in [0, 1] with the mean p have a variance of at most p(1 − p).
 
         Each bound on the luck narrows p down, and so gives a smaller one.
         """
         low, width, swayed = self.values.low, self.values.width, self.forgers / self.reports
         least, most = (lower - low) / width - swayed, (upper - low) / width + swayed
-        luck: Floats = self._luck(np.full(len(lower), 1 / 4), surprise)
+        luck: Floats = self._luck(np.full(len(lower), 1 / 4), log_inverse_beta)
         for _ in range(3):
             middlemost = np.clip(1 / 2, least - luck, most + luck).clip(0, 1)
-            luck = self._luck(middlemost * (1 - middlemost), surprise)
+            luck = self._luck(middlemost * (1 - middlemost), log_inverse_beta)
         return width * luck
 
     def _luck_in_norm(self, norm: str, entries: int, threat: Threat) -> float:
         users, values = self._drawn_from / self.groups.weight, self.values
         mean = tails.mean_norm(norm, entries, users * values.longest("l2") ** 2, values.width)
         across = values.diameter(norm)
-        whole = tails.klein_rio(mean, users * across**2 / 4, across, threat.surprise)
+        whole = tails.klein_rio(mean, users * across**2 / 4, across, threat.log_inverse_beta)
         return whole / self.reports

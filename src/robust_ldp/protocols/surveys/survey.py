@@ -174,7 +174,9 @@ class Survey(PublicCoinProtocol[Answers]):
     def conclude(self, tally: Tally, threat: Threat, rejected: Mapping[str, int]) -> Answers:
         if not isinstance(tally, _Tallies):
             raise TypeError("this tally is another protocol's")
-        threat = replace(threat, misfits=True)  # even `randomize` reports for an absent value
+        threat = replace(
+            threat, allows_invalid_values=True
+        )  # even `randomize` reports for an absent value
         questions = zip(self.names, self.protocols, self.draws, tally.parts, strict=True)
         parts = {
             name: answer(protocol, draw, own, threat, rejected)
@@ -186,7 +188,7 @@ class Survey(PublicCoinProtocol[Answers]):
     def certificate(self, norm: str, threat: Threat) -> float:
         """The largest of any question, each in its protocol's own units."""
         pairs = zip(self.draws, self.protocols, strict=True)
-        return max(draw.foreseen(protocol, norm, threat) for draw, protocol in pairs)
+        return max(draw.planned_certificate(protocol, norm, threat) for draw, protocol in pairs)
 
     def truth(self, data: Array) -> Any:
         raise InputError("a survey has a truth for each question. Audit it with rl.audit.")

@@ -53,16 +53,16 @@ class _LeanEvidence(Evidence):
 
     def refutes(self, threat: Threat) -> bool:
         groups, n = len(self.totals), threat.users + threat.corrupt
-        noise = tails.bernstein(n / groups, 2, threat.split(2 * groups).surprise)
+        noise = tails.bernstein(n / groups, 2, threat.split(2 * groups).log_inverse_beta)
         beyond = np.maximum(np.abs(self.totals) - tails.outward(n / (self.c * groups) + noise), 0)
         return bool(beyond.sum() > 2 * threat.corrupt)
 
 
 @lru_cache(maxsize=64)
-def _least_leans(groups: int, surprise: float) -> float:
+def _least_leans(groups: int, log_inverse_beta: float) -> float:
     """A floor for the sum of the groups' absolute leans, in units of their root mean square."""
     worst = [(0.0, 2 / 3), (-math.sqrt(3), 1 / 3)]
-    return -tails.chernoff(lambda rates: groups * tails.log_mgf(worst, rates), 1, surprise)
+    return -tails.chernoff(lambda rates: groups * tails.log_mgf(worst, rates), 1, log_inverse_beta)
 
 
 @dataclass(frozen=True)
@@ -141,9 +141,9 @@ class UniformityTest(OnDomain[Verdict], Grouped[Verdict]):
         n, groups = threat.users + threat.corrupt, self.groups
         if self.rule == "sum":
             total = groups * tails.mean_absolute(n / groups, 2)
-            total += tails.hoeffding(n, 2, threat.surprise) + 2 * threat.corrupt
+            total += tails.hoeffding(n, 2, threat.log_inverse_beta) + 2 * threat.corrupt
         else:
-            total = tails.bernstein(n / groups, 2, threat.split(2 * groups).surprise)
+            total = tails.bernstein(n / groups, 2, threat.split(2 * groups).log_inverse_beta)
             total = groups * (total + 2 * threat.corrupt)
         return tails.outward(self.c * total / threat.users)
 
@@ -153,11 +153,11 @@ class UniformityTest(OnDomain[Verdict], Grouped[Verdict]):
         docs/uniformity.md derives it. It is several times the distance that is caught in practice.
         """
         n, m, groups, half = threat.users, threat.corrupt, self.groups, threat.split(2)
-        lost = tails.hoeffding(n + m, 2, half.surprise) + 2 * m
+        lost = tails.hoeffding(n + m, 2, half.log_inverse_beta) + 2 * m
         if self.rule == "max":
-            lost = groups * (tails.bernstein((n + m) / groups, 2, half.surprise) + 2 * m)
+            lost = groups * (tails.bernstein((n + m) / groups, 2, half.log_inverse_beta) + 2 * m)
         needed = (n * self.threshold(threat) + self.c * lost) / max(n - m, 1)
-        least = _least_leans(groups, half.surprise)
+        least = _least_leans(groups, half.log_inverse_beta)
         if least <= 0:
             return 2.0
         return tails.outward(needed * math.sqrt(self.item_count) * groups / least)

@@ -88,9 +88,9 @@ function addField(question, title, suffix, fits) {
   input.setAttribute("aria-describedby", `${warning.id} ${hint.id}`);
   input.setAttribute("list", list.id);
 
-  const misfit = question.protocol === "grr" ? "counts as a random one" : "sends pure noise";
+  const otherwise = question.protocol === "grr" ? "counts as a random one" : "sends pure noise";
   label.textContent = title;
-  hint.textContent = `${describe(question)} Anything else ${misfit}.`;
+  hint.textContent = `${describe(question)} Anything else ${otherwise}.`;
   list.append(...choices(question).map((choice) => new Option(choice, choice)));
   questions.append(field);
 

@@ -66,7 +66,7 @@ class OwnCode(ABC):
 
 
 @dataclass(frozen=True)
-class Items(OwnCode):
+class ItemValues(OwnCode):
     are_shares = True
 
     labels: Sequence[Hashable]
@@ -141,7 +141,7 @@ class YesOrNoAnswers(OwnCode):
 
 
 @dataclass(frozen=True)
-class Rows(OwnCode):
+class VectorValues(OwnCode):
     """A mean's values. With one column the user's code gets a number, and else an array."""
 
     scaling: Scaling

@@ -55,14 +55,16 @@ class Question(Generic[Result], ABC):
         return cell
 
     @property
-    def misfit(self) -> str:
+    def why_invalid(self) -> str:
         """Ends a sentence about a row that does not fit, and must not give its value away."""
         return "does not fit the campaign"
 
     @property
     def missing_counts_as(self) -> str:
         """What the uniform message of a user with no value adds to the truth."""
-        return "holding no label" if self.protocol.ignores_misfits else "holding a random label"
+        return (
+            "holding no label" if self.protocol.ignores_invalid_values else "holding a random label"
+        )
 
     def finish(self, result: Result) -> Result:
         """The protocol's result, in the data's own units and with all that the campaign knows."""
@@ -107,7 +109,7 @@ class ItemQuestion(Question[Result]):
         return int(number) if is_item else None
 
     @property
-    def misfit(self) -> str:
+    def why_invalid(self) -> str:
         numbered = isinstance(self.labels, range)
         domain = f"items, 0 to {len(self.labels) - 1}" if numbered else "labels"
         return f"is outside the campaign's {domain}. Map it to one of them, or drop it"

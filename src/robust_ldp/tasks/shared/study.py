@@ -22,7 +22,7 @@ SHOWN = 30
 
 
 @dataclass(frozen=True)
-class Sample:
+class ShownTrial:
     """Some entries of one attacked result, for a report to picture. NaN stands for absent."""
 
     labels: Sequence[str]
@@ -68,11 +68,11 @@ class Study(ABC):
         asked = self.draw.foreseeing(protocol) if self.draw else protocol
         return self.goal.certificate(asked, threat)
 
-    def says_nothing(self, sample: Sample) -> bool:
+    def says_nothing(self, sample: ShownTrial) -> bool:
         """Whether this result is empty, whatever its error."""
         return False
 
-    def top_found(self, sample: Sample) -> dict[str, bool] | None:
+    def top_found(self, sample: ShownTrial) -> dict[str, bool] | None:
         """If a result can miss a value: the most common values, and whether each is in it."""
         return None
 
@@ -81,7 +81,7 @@ class Study(ABC):
         return disguise.distance
 
     @abstractmethod
-    def sample(self, outcome: Outcome) -> Sample: ...
+    def sample(self, outcome: Outcome) -> ShownTrial: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,10 +90,10 @@ class VectorStudy(Study):
 
     shown: Mapping[int, str]
 
-    def sample(self, outcome: Outcome) -> Sample:
+    def sample(self, outcome: Outcome) -> ShownTrial:
         estimate, shown = outcome.estimate, list(self.shown)
         vectors = (outcome.truth, estimate.value, estimate.lower, estimate.upper)
         truth, value, lower, upper = ((self.centre + self.unit * v)[shown] for v in vectors)
         if not np.isfinite(lower).all():  # nothing is proved
             lower = upper = np.full(len(shown), np.nan)
-        return Sample([*self.shown.values()], truth, value, lower, upper)
+        return ShownTrial([*self.shown.values()], truth, value, lower, upper)

@@ -56,7 +56,7 @@ class Task(ABC):
         """What an attacker on this protocol is after, in the protocol's own units."""
         return Norm(one_of("metric", metric or protocol.metric, NORMS))
 
-    def about(self, question: Question[Any]) -> "Task":
+    def bind_to_campaign(self, question: Question[Any]) -> "Task":
         """These options of `estimate`, checked against the campaign that they are for."""
         return self
 

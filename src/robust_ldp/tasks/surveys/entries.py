@@ -81,7 +81,7 @@ def _place(content: bytes, error: Exception) -> str:
 
 
 @dataclass(frozen=True)
-class Entry:
+class QuestionEntry:
     """One question as it was written. `tolerance` is for audits and plans alone."""
 
     name: str
@@ -115,7 +115,7 @@ def as_keys(text: str) -> str:
     return re.sub(r"--buckets (\d+)\. .*", r"buckets = \1.", text)
 
 
-def entries_of(questions: Any) -> list[Entry]:
+def entries_of(questions: Any) -> list[QuestionEntry]:
     """Text is never taken for a path here, as a collector must not make a device read a file."""
     if not isinstance(questions, list | tuple):
         raise InputError(
@@ -124,7 +124,7 @@ def entries_of(questions: Any) -> list[Entry]:
         )
     if not 1 <= len(questions) <= MAX_QUESTIONS:
         raise InputError(f"a survey has 1 to {MAX_QUESTIONS} questions; got {len(questions):,}.")
-    entries: dict[str, Entry] = {}
+    entries: dict[str, QuestionEntry] = {}
     for number, given in enumerate(questions, 1):
         entry = _entry(given, number)
         if entries.setdefault(entry.name, entry) is not entry:
@@ -156,7 +156,7 @@ def with_buckets(questions: Any, pairs: Iterable[str]) -> list[Any]:
     ]
 
 
-def _entry(given: Any, number: int) -> Entry:
+def _entry(given: Any, number: int) -> QuestionEntry:
     if not isinstance(given, Mapping):
         raise InputError(f"question {number} must be a table of keys, such as name and task.")
     if not is_text(name := given.get("name")) or not name:
@@ -181,7 +181,7 @@ def _entry(given: Any, number: int) -> Entry:
     is_one_column = task.reads == "numbers" and not {"labels", "domain_size"} & set(settings)
     if is_one_column and "labels" in known:
         settings["labels"] = [name]
-    return Entry(name, task(**settings), weight, tolerance)
+    return QuestionEntry(name, task(**settings), weight, tolerance)
 
 
 @contextmanager

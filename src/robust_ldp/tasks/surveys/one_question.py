@@ -24,7 +24,7 @@ from ..shared.population import Population
 from ..shared.question import ItemQuestion, Question
 from ..shared.study import Study
 from ..shared.task import Task
-from .entries import Entry, bucket_flags
+from .entries import QuestionEntry, bucket_flags
 from .task import SurveyTask
 
 # Strings of these stand in for absent ones, as no user holds them.
@@ -40,7 +40,7 @@ class OneQuestion(Task):
 
     name = SurveyTask.name
 
-    entry: Entry
+    entry: QuestionEntry
     draw: Draw
     flags: list[str]  # of `init`, for the whole survey
 

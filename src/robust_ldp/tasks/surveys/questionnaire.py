@@ -20,7 +20,7 @@ from ..shared.device_values import by_name
 from ..shared.question import Question
 from ..shared.task import Task
 from .columns import as_table, column_of, has_value, is_one_user, own_value
-from .entries import Entry, as_keys
+from .entries import QuestionEntry, as_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Questionnaire(Question[Answers]):
 
     @classmethod
     def of(
-        cls, entries: Sequence[Entry], epsilon: float, public_seed: int, slots: int | None
+        cls, entries: Sequence[QuestionEntry], epsilon: float, public_seed: int, slots: int | None
     ) -> "Questionnaire":
         parts = [
             Part(

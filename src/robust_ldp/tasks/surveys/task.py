@@ -16,7 +16,7 @@ from ..shared.options import EVERYWHERE, Option
 from ..shared.population import Population
 from ..shared.question import Question
 from ..shared.task import Task, Words
-from .entries import Entry, QuestionFile, entries_of
+from .entries import QuestionEntry, QuestionFile, entries_of
 from .questionnaire import Questionnaire
 
 _QUESTIONS = Option(
@@ -45,10 +45,10 @@ class SurveyTask(Task):
             _ = self.entries  # a mistake shows at once
 
     @cached_property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[QuestionEntry]:
         entries = entries_of(self.questions)
-        wishes = {"postprocess": self.postprocess, "quantile": self.quantile}
-        for key, wish in wishes.items():
+        options = {"postprocess": self.postprocess, "quantile": self.quantile}
+        for key, wish in options.items():
             if wish is None or (isinstance(wish, str) and wish == "none"):
                 continue
             suited = [i for i, entry in enumerate(entries) if key in entry.task.options("estimate")]
@@ -58,7 +58,7 @@ class SurveyTask(Task):
                 entries[i] = replace(entries[i], task=replace(entries[i].task, **{key: wish}))
         return entries
 
-    def about(self, question: Question[Any]) -> Task:
+    def bind_to_campaign(self, question: Question[Any]) -> Task:
         return replace(self, questions=question.keys["questions"])
 
     def present(self, result: Any) -> Any:
