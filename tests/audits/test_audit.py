@@ -115,7 +115,7 @@ def test_the_table_says_what_a_campaign_can_run_and_whom_the_certificate_is_for(
         ).stdout.split()
     )
     assert re.search("subset .* is clearly better, but a campaign cannot run it", text)
-    assert re.search("slots dealt .*slots chosen protocol honest( attack proved){2}", text)
+    assert re.search("oblivious .*adaptive .*protocol honest( attack cert.){2}", text)
 
 
 def test_the_default_table_fits_80_columns(cli):

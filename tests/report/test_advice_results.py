@@ -67,9 +67,9 @@ def test_a_plans_curves_pass_through_its_certificates(plan):
     offer = plan.offers["adaptive"]
     for axes, planned in zip(plan.plot().axes, (plan.users, plan.epsilon), strict=True):
         curves = {line.get_label(): dict(line.get_xydata().tolist()) for line in axes.lines}
-        assert curves["hst-tuned, slots chosen"][planned] == offer.use.bound
-        assert curves["oue (usual), slots chosen"][planned] == offer.usual.bound
-        assert curves["hst-tuned, slots dealt"][planned] < offer.use.bound
+        assert curves["hst-tuned, adaptive"][planned] == offer.use.bound
+        assert curves["oue (usual), adaptive"][planned] == offer.usual.bound
+        assert curves["hst-tuned, oblivious"][planned] < offer.use.bound
         assert curves["tolerance"][0] == plan.tolerance
 
 
@@ -77,6 +77,6 @@ def test_a_hopeless_plan_plots_the_way_out_that_its_verdict_names():
     plan = rl.plan(domain_size=50, epsilon=0.5, corrupt=0.1)
     assert plan.next_command is None
     curves = {line.get_label(): line.get_ydata() for line in plan.plot().axes[1].lines}
-    bounds = curves["best campaign, slots chosen"]
+    bounds = curves["best campaign, adaptive"]
     assert "ε = " in plan.paragraphs[1]
     assert bounds[0] > plan.tolerance > bounds[-1]

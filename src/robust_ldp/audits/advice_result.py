@@ -13,12 +13,12 @@ from ..tasks.shared.task import Task
 from .advice import CASES
 
 FORMAT = 1
-SHORT_CASES = {"oblivious": "slots dealt", "adaptive": "slots chosen"}
-BY_CASE = [(SHORT_CASES[adversary], 2) for adversary in ADVERSARIES]  # headings over two columns
+BY_CASE = [(adversary, 2) for adversary in ADVERSARIES]  # headings over two columns
+CERTIFICATE = '"cert." is the certificate. It holds'
 
 _SLOTS = (
-    "A slot is a user's number, which fixes its public coins. The collector deals slots at random. "
-    "An attacker who can pick or foresee them does more harm."
+    "A slot is a user's number, which fixes its public coins. An oblivious attacker is dealt its "
+    "slots at random, as the collector does. An adaptive one picks them, and does more harm."
 )
 _LIMITS = (
     "No protocol here stops fake accounts: each one is a forger. Public coins help only if the "

@@ -10,7 +10,6 @@ from ..render.document import Block, Heading, Paragraph, Picture, Table
 from ..render.plot import COLOURS, GREY, INK, RED, Axis, Bars, Line, Mark, Panel, Plot, Rule
 from ..tasks.shared.task import Task
 from .advice import CASES
-from .advice_result import SHORT_CASES
 from .choice import Choice
 from .finding import Finding
 
@@ -30,7 +29,7 @@ def error_curves(choice: Choice, users: int, corrupt: int, tolerance: float) -> 
         )
     if chosen.certified_error is not None:
         curve = along(chosen, "certified_error")
-        marks.append(Line(*curve, "dashed", colour=INK, label="proved for\n", name=chosen.name))
+        marks.append(Line(*curve, "dashed", colour=INK, label="certificate of\n", name=chosen.name))
     marks.append(Rule("y", tolerance, "dotted", colour=INK, label="tolerance"))
     marks.append(Rule("x", corrupt / users, colour=GREY, label="audited share"))
     least = min(filter(None, along(chosen, "error")[0]), default=1 / users)
@@ -38,7 +37,7 @@ def error_curves(choice: Choice, users: int, corrupt: int, tolerance: float) -> 
         "share of forgers", "percent", linear_below=10 ** round(math.log10(least)), ends=(0, None)
     )
     is_positive = all(point["error"] > 0 for one in choice.findings for point in one.curve)
-    title = f"Measured {METRIC_NAMES[choice.metric]}, {SHORT_CASES[choice.adversary]}"
+    title = f"Measured {METRIC_NAMES[choice.metric]}, {choice.adversary}"
     return Plot([Panel(marks, x, Axis(numbers="compact", is_log=is_positive), 3.5, title)])
 
 

@@ -245,7 +245,7 @@ def certified(
         note = f"{name}'s certificate holds only if its declared p, q and correlation are right."
         finding = replace(finding, notes=[note, *finding.notes])
     if own_bound(threat.corrupt, True) < own_bound(threat.corrupt, False):
-        note = adaptive_note(f"With slots dealt, the proved bound of {name}")
+        note = adaptive_note(f"Against the oblivious adversary, the certificate of {name}")
         finding = replace(finding, rests_on_adaptive=True, notes=[*finding.notes, note])
     return replace(
         finding,

@@ -16,7 +16,7 @@ from ..results.entries import json_number
 from ..results.tree import Display
 from ..tasks.shared.planning import Planning
 from .advice import CASES
-from .advice_result import FORMAT, SHORT_CASES, Advice, Summary, campaign_remarks, delta_exception
+from .advice_result import FORMAT, Advice, Summary, campaign_remarks, delta_exception
 from .offer import Brief, Offer
 from .over_rounds import Proved, RoundsPlan
 from .search import HIGHEST_EPSILON, Attacker
@@ -157,14 +157,14 @@ class Plan(Planned):
         setting = (
             f"{users} users{size}, ε = {self.epsilon:g}, {percent(self.corrupt_share)} forgers"
         )
-        header = ["protocol", "", "honest", f"proved, {SHORT_CASES[self.adversary]}"]
+        header = ["protocol", "", "honest", f"certificate, {self.adversary}"]
         rows = [
             [one.name, one.spelt_out, figure(one.expected_error), ceiling(one.certified_error)]
             for one in self.forecasts
         ]
         legend = [
-            '"honest" is a forecast of the error with no forgers. "proved" holds for any data and '
-            f"against every attack, with {self.confidence_in_words}.",
+            '"honest" is a forecast of the error with no forgers. The certificate holds for any '
+            f"data and against every attack, with {self.confidence_in_words}.",
             f"The table is for when {CASES[self.adversary]}; --adversary picks the case. A plan "
             "goes by proof alone, so an audit of real data may pass where a plan does not.",
         ]
@@ -267,9 +267,7 @@ class Plan(Planned):
                 min(planning.best(name, attacker.against(users))[0] for name in names)
                 for planning, users in settings.values()
             ]
-            line = Line(
-                list(settings), bounds, colour=colour, label=f"{label}, {SHORT_CASES[adversary]}"
-            )
+            line = Line(list(settings), bounds, colour=colour, label=f"{label}, {adversary}")
             return replace(line, dash="dashed", width=2.2) if adversary == "adaptive" else line
 
         curves = []

@@ -23,7 +23,15 @@ from ..results.tree import Display
 from ..tasks import task_named
 from . import audit_plots
 from .advice import CASES, device_refusals, init_command, listed, proved
-from .advice_result import BY_CASE, FORMAT, Advice, Summary, campaign_remarks, delta_exception
+from .advice_result import (
+    BY_CASE,
+    CERTIFICATE,
+    FORMAT,
+    Advice,
+    Summary,
+    campaign_remarks,
+    delta_exception,
+)
 from .choice import Choice
 from .finding import Finding
 from .search import Remedies
@@ -204,7 +212,7 @@ class Audit(Advice):
     def _table(self) -> Table:
         """Each adversary's strongest attack, beside the certificate that covers it."""
         rows = [[f.name, f.spelt_out, *attacked_and_proved(f)] for f in self.findings]
-        header = ["protocol", "", "honest", "attack", "proved", "attack", "proved"]
+        header = ["protocol", "", "honest", "attack", "cert.", "attack", "cert."]
         groups = [("", 1), ("", 1), *BY_CASE]
         if all(row[4] == row[6] == proved(None) for row in rows):
             header, rows = [*header[:4], header[5]], [[*row[:4], row[5]] for row in rows]
@@ -221,7 +229,7 @@ class Audit(Advice):
             (f"measured {METRIC_NAMES[self.metric]}, by attack", len(attacks)),
             ("breakdown", 2),
         ]
-        header = ["protocol", *attacks, "dealt", "chosen"]
+        header = ["protocol", *attacks, *ADVERSARIES]
         return Table(header, list(map(row, self.findings)), groups, marked=self._in_use())
 
     def _task_settings(self) -> dict[str, str]:
@@ -250,7 +258,7 @@ class Audit(Advice):
         meaning = _METRICS.get(self.metric) or task_named(self.task).words.error
         said = [*([meaning] if meaning else []), f"{MEASURED} Both are measured ({trials})."]
         if any(finding.certified_error is not None for finding in self.findings):
-            said[-1] += f' "proved" holds against every attack, with {self.confidence_in_words}.'
+            said[-1] += f" {CERTIFICATE} against every attack, with {self.confidence_in_words}."
         runs = [finding.name for finding in self.findings if finding.collectable]
         if 0 < len(runs) < len(self.findings):
             said.append(f"A campaign can run {listed(runs, 'and')}. The others are for comparison.")
@@ -271,7 +279,7 @@ class Audit(Advice):
     def _about_attacks(self) -> list[str]:
         said = [
             f"Breakdown is the share of forgers at which the {METRIC_NAMES[self.metric]} reaches "
-            f"{self.tolerance:g}, with slots that are dealt or chosen."
+            f"{self.tolerance:g}, against either adversary."
         ]
         if self.best.universal is None:
             return said

@@ -20,7 +20,7 @@ from ..tasks.surveys.entries import bucket_flags
 from ..tasks.surveys.one_question import OneQuestion, with_stand_ins
 from ..tasks.surveys.task import SurveyTask
 from .advice import CASES, device_refusals, init_command, listed, one_refusal, ways_out
-from .advice_result import BY_CASE, FORMAT, Advice, Summary
+from .advice_result import BY_CASE, CERTIFICATE, FORMAT, Advice, Summary
 from .finding import Finding
 from .result import MEASURED, Audit, attacked_and_proved, how_simulated
 
@@ -143,7 +143,7 @@ def metrics_legend(metrics: Iterable[str]) -> str:
     )
     return (
         f"Beside each question are its protocol and its error: {'; '.join(meanings)}. A mean's "
-        'is in its own units. "limit" is the question\'s tolerance.'
+        "is in its own units."
     )
 
 
@@ -221,12 +221,12 @@ class SurveyAudit(Advice):
             "Manipulation audit of a survey",
             self.first.threat_in_words(counted(self.questions)),
         )
-        header = ["question", "", "limit", "honest", "attack", "proved", "attack", "proved"]
+        header = ["question", "", "tolerance", "honest", "attack", "cert.", "attack", "cert."]
         rows = [row for question in self.questions.values() for row in question.rows()]
         legend = [
             metrics_legend(audit.metric for audit in self.audits.values()),
             f"{MEASURED} Both are measured against the truth of all users. An attacker who chooses "
-            'its slots puts every forger on the one question. "proved" holds against every attack, '
+            f"its slots puts every forger on the one question. {CERTIFICATE} against every attack, "
             f"for all questions at once, with {self.confidence_in_words}.",
             how_simulated([one for audit in self.audits.values() for one in audit.findings]),
         ]
@@ -288,7 +288,7 @@ def _paragraph(questions: Sequence[AuditedQuestion], adversary: str) -> str:
         return f"{said} It is proved, with {confidence}, that no attack takes any past it."
     said += f" A stronger attack is not ruled out for {named([one.name for one in unproved])}"
     if len(unproved) == 1 and (bound := unproved[0].own.certificates[adversary]) is not None:
-        return f"{said}, whose proved bound is {ceiling(bound)}."
+        return f"{said}, whose certificate is {ceiling(bound)}."
     return f"{said}."
 
 

@@ -20,7 +20,7 @@ from ..tasks.shared.planning import Planning
 from ..tasks.surveys.one_question import OneQuestion
 from ..tasks.surveys.task import SurveyTask
 from .advice import CASES, adaptive_note, proved, ways_out, with_refusals
-from .advice_result import BY_CASE, SHORT_CASES, Summary
+from .advice_result import BY_CASE, CERTIFICATE, Summary
 from .over_rounds import Proved
 from .plan_result import Planned, bounds_plot, spread
 from .search import (
@@ -146,7 +146,7 @@ class Case:
 
     def _fault(self, question: PlannedQuestion) -> str:
         planning, threat, bound = question.planning, self.threat, question.bound(self.threat)
-        said = f"has a proved bound of {proved(bound)}"
+        said = f"has a certificate of {proved(bound)}"
         if bound == math.inf:
             said = "may get no report that is not forged"
         elif bound <= planning.tolerance:
@@ -263,18 +263,18 @@ class SurveyPlan(Planned):
         )
         legend = [
             metrics_legend(question.planning.metric for question in case.questions),
-            '"proved" holds for any data and against every attack, for all questions at once, with '
+            f"{CERTIFICATE} for any data and against every attack, for all questions at once, with "
             f'{self.confidence_in_words}. "users" is how many the whole survey needs for that '
             "question to be proved within its tolerance. A larger weight lowers it.",
         ]
         if case.sought:
             found = (
                 f"{'2^40' if one.users is None else f'{one.users:,}'} users at ε = {one.epsilon:g} "
-                f"with {SHORT_CASES[adversary]}"
+                f"({adversary})"
                 for adversary, one in self.cases.items()
             )
-            legend.append(f'"proved" is for {", and for ".join(found)}.')
-        header = ["question", "", "limit", "proved", "users", "proved", "users"]
+            legend.append(f"The certificates are for {', and for '.join(found)}.")
+        header = ["question", "", "tolerance", "cert.", "users", "cert.", "users"]
         rows = list(map(self._row, range(len(case.questions))))
         return Summary(
             title="Plan for a survey",

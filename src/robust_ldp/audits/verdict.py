@@ -104,7 +104,7 @@ class AuditVerdict:
         tolerance = f"the tolerance of {self.tolerance:.3g}"
         trusted = chosen.takes_on_trust
         if bound > choice.limit:
-            kind = "bound that its declarations give" if trusted else "proved bound"
+            kind = "bound that its declarations give" if trusted else "certificate"
             return f"A stronger attack may pass {tolerance}, as the {kind} is {ceiling(bound)}."
         lead = "If its declarations are right, it follows" if trusted else "It is proved"
         proved = f"{lead}, with {self.confidence * 100:.10g}% confidence, that no attack"
