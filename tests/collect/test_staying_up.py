@@ -18,7 +18,7 @@ from stores import STORED_SECRET, Store
 
 import robust_ldp as rl
 from robust_ldp.estimation import rounds
-from robust_ldp.store import catalogue, keys, turns
+from robust_ldp.store import catalogue, keys, sqlite_guards
 from robust_ldp.store.databases import database_at
 
 
@@ -53,7 +53,7 @@ def test_deletions_do_not_start_a_rounds_tally_again(store, monkeypatch):
     assert (deleted, reports) == ([[1]], 19)
     with store.database.reading() as sql:
         assert sql.value(f"SELECT count(*) FROM {one.accounts}") == 19
-        kept = rounds.totals.load(sql, one, store.campaign).tally.sums >> 8
+        kept = rounds.load_totals(sql, one, store.campaign).tally.sums >> 8
     assert sorted(kept) == sorted(user for user, _ in dealt[1:])
 
 
@@ -132,7 +132,7 @@ def test_ctrl_z_waits_for_the_end_of_a_commands_turn(tmp_path):
     happened = []
     before = signal.signal(signal.SIGTSTP, lambda *_: happened.append("suspended"))
     try:
-        with closing(turns.Turns(tmp_path / "r.db")) as lock, lock.turn():
+        with closing(sqlite_guards.Turns(tmp_path / "r.db")) as lock, lock.turn():
             signal.raise_signal(signal.SIGTSTP)
             happened.append("committed")
     finally:

@@ -10,7 +10,7 @@ from servers import Collector, rows
 from stores import Store
 
 import robust_ldp as rl
-from robust_ldp.store import turns
+from robust_ldp.store import sqlite_guards
 from robust_ldp.store.sql import WriteError
 
 
@@ -60,11 +60,11 @@ def test_every_commit_and_checkpoint_happens_under_the_lock(tmp_path):
 
 
 def test_a_write_fails_if_its_turn_never_comes(tmp_path, monkeypatch):
-    monkeypatch.setattr(turns, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr(sqlite_guards, "_WAIT_SECONDS", 0)
     path, link = tmp_path / "reports.db", tmp_path / "link.db"
     link.symlink_to(path)
     with Store(link, rl.Campaign.create("binary", 1.0)) as store:
-        with closing(turns.Turns(path)) as other, other.turn(), pytest.raises(WriteError):
+        with closing(sqlite_guards.Turns(path)) as other, other.turn(), pytest.raises(WriteError):
             store.enroll("ann")
         assert store.enroll("ann")
 

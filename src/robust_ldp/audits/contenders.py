@@ -23,13 +23,6 @@ _MAX_MESSAGE_BYTES = 2**32
 Contender = Protocol[Any] | BlackBox
 
 
-def as_list(wanted: Any) -> list[Any]:
-    """An empty list stands for all of the task's protocols."""
-    if wanted is None:
-        return []
-    return [wanted] if isinstance(wanted, str) or not hasattr(wanted, "__iter__") else list(wanted)
-
-
 def admit(
     wanted: list[Any], users: int, simulation: str, offered: Mapping[str, Protocol[Any]], items: int
 ) -> None:

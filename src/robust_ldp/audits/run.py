@@ -11,13 +11,14 @@ from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import ADVERSARIES, Threat, TooFewReportsError
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options
+from ..tasks.shared.options import as_list
 from ..tasks.shared.population import Population, weights
 from ..tasks.shared.task import Task
 from ..tasks.surveys.task import SurveyTask
 from . import duration
 from .black_box.box import BlackBox
 from .choice import Choice
-from .contenders import SIMULATIONS, admit, as_list, choose, draws, require_one, too_large
+from .contenders import SIMULATIONS, admit, choose, draws, require_one, too_large
 from .result import Audit
 from .running import CURVE_SHARES, Trials, budgets
 from .search import Attacker, remedies

@@ -10,11 +10,10 @@ from ..core.signs import SPELL_OUT
 from ..core.text import printable
 from ..store.addresses import without_passwords
 from .audit import audit
-from .backup import backup
 from .common import RepeatAwareCommand
+from .copies import backup, move
 from .estimate import estimate
 from .init import init
-from .move import move
 from .plan import plan
 from .randomize import randomize
 from .rounds import rounds

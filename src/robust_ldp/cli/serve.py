@@ -2,11 +2,8 @@
 
 import logging
 import os
-import signal
 import socket
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,12 +11,11 @@ import typer
 
 from ..core.checks import InputError, whole
 from ..core.extras import needs
+from ..core.signals import putting_off_signals
 from . import common
 from .common import option
 
 if TYPE_CHECKING:
-    import uvicorn
-
     from ..store.sql import Database
 
 # How long requests under way may take to finish once the collector is told to stop.
@@ -87,7 +83,8 @@ def serve(
         logging.getLogger("uvicorn.error").addFilter(
             lambda r: not connections.is_about_an_upgrade(r)
         )
-        signals.enter_context(_holding_signals(server))
+        # Uvicorn raises a signal again as soon as it has stopped, which would end the process.
+        signals.enter_context(putting_off_signals(lambda: setattr(server, "should_exit", True)))
         shown = f"[{host}]" if ":" in host else host
         common.notice(f"Collecting on http://{shown}:{listener.getsockname()[1]}")
         server.run([listener])
@@ -103,30 +100,6 @@ def _operator_key(database: "Database") -> str:
     key = keys.kept_secret(file := keys.beside(database.home, ".key"))
     common.notice(f"The operator's key is in {file}")
     return key
-
-
-@contextmanager
-def _holding_signals(server: "uvicorn.Server") -> Iterator[None]:
-    """Within the block, a signal to end only stops the server. It takes its course afterwards.
-
-    Uvicorn raises the signal again as soon as it has stopped, which would end the process there.
-    """
-    caught: list[int] = []
-
-    def stop(number: int, frame: object) -> None:
-        caught.append(number)
-        server.should_exit = True
-
-    numbers = [signal.SIGTERM, signal.SIGINT]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-        numbers.append(signal.SIGHUP)
-    with ExitStack() as handlers:
-        if threading.current_thread() is threading.main_thread():
-            for number in numbers:
-                handlers.callback(signal.signal, number, signal.signal(number, stop))
-        yield
-    if caught:
-        signal.raise_signal(caught[0])
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -20,10 +20,11 @@ def unwinding_on_signals() -> AbstractContextManager[None]:
     return _catching([one for one in _ENDING if signal.getsignal(one) == signal.SIG_DFL], unwind)
 
 
-def putting_off_signals() -> AbstractContextManager[None]:
-    """Ctrl-C, SIGTERM and SIGHUP take effect after the block."""
-    numbers = [one for one in (signal.SIGINT, *_ENDING) if signal.getsignal(one) is not None]
-    return _catching(numbers, lambda _: None)
+def putting_off_signals(notify: Callable[[], None] = lambda: None) -> AbstractContextManager[None]:
+    """Ctrl-C, SIGTERM and SIGHUP take effect after the block. One that is ignored stays so."""
+    left_alone = None, signal.SIG_IGN
+    numbers = [one for one in (signal.SIGINT, *_ENDING) if signal.getsignal(one) not in left_alone]
+    return _catching(numbers, lambda _: notify())
 
 
 def putting_off_suspension() -> AbstractContextManager[None]:

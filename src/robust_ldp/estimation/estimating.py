@@ -22,7 +22,7 @@ from ..store.sql import Database
 from ..tasks import make_task
 from ..tasks.shared.options import as_list
 from ..tasks.shared.task import Task
-from . import rounds, totals
+from . import rounds
 from .collection import Collection, Series
 from .gather import Gathered, gather
 from .sources import Source, Sources, listed
@@ -181,7 +181,7 @@ class EstimateRequest:
         campaign = one.campaign(template)
         if one.is_final:
             with database.reading() as sql:
-                found = totals.load(sql, one, campaign)
+                found = rounds.load_totals(sql, one, campaign)
             result = self.certified(campaign, found, one.enrolled - found.tally.users, [])
         else:
             stored = StoredReports.checked(database, campaign, one)

@@ -1,23 +1,30 @@
 """What an operator does with rounds. It works on the database, beside running collectors."""
 
 import dataclasses
+import io
+import json
 import time
+import zipfile
+import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from ..core.checks import InputError
 from ..core.coins.public import public_seed
-from ..device.campaign import Campaign
+from ..device.campaign import Campaign, check_format
 from ..store import catalogue, deleting
-from ..store.catalogue import Round
+from ..store.catalogue import TOTALS_COLUMNS, Round, saw_conflict
 from ..store.reading import Snapshot, StoredReports
-from ..store.sql import Connection, Database, Sql, WriteError
-from . import totals
+from ..store.sql import Connection, Database, Row, Sql, WriteError
 from .gather import Gathered, gather
 
 _LONGEST_TAG = 64
+_TOTALS_FORMAT = 1
 
 
 def open_round(
@@ -111,7 +118,7 @@ def finish_closing(database: Database, campaign: Campaign) -> list[tuple[Round, 
     closed = []
     for one in (one for one in history if one.state == "closing"):
         found = _tally(database, one.campaign(campaign), one)
-        row = totals.as_row(one, found)
+        row = _totals_row(one, found)
         with _connected(database) as connection:
             with connection.transaction() as sql:
                 if catalogue.locked(sql, one).is_final:  # another process was quicker
@@ -194,3 +201,26 @@ def _connected(database: Database) -> Iterator[Connection]:
 def _stop(sql: Sql, name: str) -> None:
     update = "UPDATE rounds SET state = 'closing', closed = ? WHERE name = ? AND state = 'open'"
     sql.rows(update, int(time.time()), name)
+
+
+def _totals_row(one: Round, found: Gathered) -> Row:
+    """A closed round's tally, from which every later estimate of that round is made."""
+    sums = io.BytesIO()
+    np.savez_compressed(sums, *found.tally.flattened())
+    rejected = json.dumps(found.rejected)
+    return one.key, _TOTALS_FORMAT, found.tally.users, found.slots, rejected, sums.getvalue()
+
+
+def load_totals(sql: Sql, one: Round, campaign: Campaign) -> Gathered:
+    ((_, version, _, slots, rejected, sums),) = sql.rows(
+        f"SELECT {TOTALS_COLUMNS} FROM totals WHERE key = ?", one.key
+    )
+    check_format(f"round {one.number}", version, _TOTALS_FORMAT)
+    try:
+        with np.load(io.BytesIO(sums), allow_pickle=False) as arrays:
+            tally = gather(campaign, []).tally.refilled(arrays[name] for name in arrays.files)
+    except (ValueError, OSError, EOFError, StopIteration, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"round {one.number}'s totals are damaged. Restore a backup.") from None
+    return Gathered(
+        tally, Counter(json.loads(rejected)), slots, shared_slots=saw_conflict(sql, one)
+    )

@@ -18,8 +18,8 @@ from ..store import catalogue
 from ..store.writer import ClosedError, UnknownCampaignError, Writer
 from . import schemas
 from .bodies import read_accounts, read_json, read_report
-from .cached import Cached
-from .metrics import Metrics
+from .monitoring import Metrics
+from .replies import Cached
 
 _NOT_DEALT = {
     "no_slot": (409, "All slots are issued. Raise slots in the campaign file."),

@@ -21,8 +21,7 @@ from . import schemas
 from .bodies import read_accounts, read_json
 from .campaign_routes import CampaignRoutes
 from .client_js import joined_client
-from .health import Health
-from .metrics import Metrics
+from .monitoring import Health, Metrics
 from .replies import SafeReplies
 
 _log = logging.getLogger("robust_ldp")

@@ -9,9 +9,9 @@ from pathlib import Path
 from ..core.checks import InputError
 from ..core.files import atomic, check_free, check_writable
 from . import keys, sqlite_file, sqlite_layout
-from .reserve import Reserve
 from .sql import Connection, Database, Sql
 from .sqlite_connection import LOW_ON_ROOM, Statements, Writing
+from .sqlite_guards import Reserve
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,8 @@ from ..core.arrays import Ints
 from ..core.checks import InputError
 from ..core.threads import spans
 from . import keys, sqlite_file, sqlite_layout
-from .reserve import Reserve
 from .sql import MARK_PURGED, Connection, Row, Sql, WriteError
-from .turns import Turns
+from .sqlite_guards import Reserve, Turns
 
 _log = logging.getLogger("robust_ldp")
 

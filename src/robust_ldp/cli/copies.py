@@ -1,5 +1,6 @@
-"""`robust-ldp move`."""
+"""`robust-ldp backup` and `robust-ldp move`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +9,28 @@ from ..core.checks import InputError
 from ..core.signals import unwinding_on_signals
 from ..store.addresses import is_postgres
 from . import common
+
+
+def backup(
+    output: Annotated[
+        Path, typer.Argument(metavar="OUTPUT", help="The file to write. It is never overwritten.")
+    ],
+    db: Annotated[str, common.option("PATH", "The collector's SQLite file.")],
+) -> None:
+    """Copy a collector's database, even while the collector runs.
+
+    The copy is checked. The secret goes to OUTPUT.secret, and the operator's key, if it is kept
+    beside the database, to OUTPUT.key.
+    """
+    from ..store.backup import back_up
+
+    if is_postgres(db):
+        raise InputError(
+            "backup copies an SQLite file. Back PostgreSQL up with pg_dump, or copy it to a "
+            "file with `robust-ldp move`."
+        )
+    for file in back_up(Path(db), output):
+        common.notice(f"Wrote {file}")
 
 
 def move(
@@ -27,12 +50,12 @@ def move(
             "one of FROM and TO must be an SQLite file, and the other a postgresql:// address."
         )
     from ..device.campaign import Campaign
-    from ..store import moving
+    from ..store import copies
     from ..store.databases import database_at
 
     new = database_at(target, campaign)
     with unwinding_on_signals():
-        moved = moving.move(Campaign.load(campaign), database_at(source, campaign), new)
+        moved = copies.move(Campaign.load(campaign), database_at(source, campaign), new)
     rows = [(one.enrolled, count) for one, count in moved if one.state != "purged"]
     accounts, reports = sum(row[0] for row in rows), sum(row[1] for row in rows)
     rounds = f", and the results of {len(moved):,} rounds," if len(moved) > 1 else ""
