@@ -9,7 +9,7 @@ from chance import assert_mean
 from scipy import stats
 
 import robust_ldp as rl
-from robust_ldp.attacks import game
+from robust_ldp.attacks import strategies
 from robust_ldp.tables.read import flights
 
 ITEMS = np.minimum(np.arange(4000) % 23, 8)
@@ -56,7 +56,7 @@ def test_it_cannot_pick_other_users_once_it_has_read(monkeypatch):
     def cheat(view, goal, planned):
         return rl.Forgery([np.setdiff1d(np.arange(100), view.users)[0]], [0])
 
-    monkeypatch.setattr(game, "aim_again", cheat)
+    monkeypatch.setattr(strategies, "aim_again", cheat)
     with pytest.raises(rl.InputError, match="outside"):
         rl.play(rl.Histogram(9, 1.0), ITEMS, "informed", 40, seed=0)
 

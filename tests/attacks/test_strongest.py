@@ -9,7 +9,8 @@ import pytest
 from chance import assert_mean
 
 import robust_ldp as rl
-from robust_ldp.attacks.game import ATTACKS, Game
+from robust_ldp.attacks.game import Game
+from robust_ldp.attacks.strategies import ATTACKS
 from robust_ldp.audits.finding import measured
 from robust_ldp.audits.trial import Schedule, Trial
 from robust_ldp.baselines import GRR, OLH, Hadamard, Subset, Twin

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import robust_ldp as rl
-from robust_ldp.attacks.game import ATTACKS
+from robust_ldp.attacks.strategies import ATTACKS
 from robust_ldp.protocols.shared.possible import Shares
 
 

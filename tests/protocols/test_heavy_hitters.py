@@ -9,7 +9,8 @@ import pytest
 from chance import assert_mean, assert_rare, once_and_thoroughly, thorough
 
 import robust_ldp as rl
-from robust_ldp.attacks.game import ATTACKS, Attack, Game
+from robust_ldp.attacks.game import Game
+from robust_ldp.attacks.strategies import ATTACKS, Attack
 from robust_ldp.attacks.strings import Distort, Hide, Plant
 from robust_ldp.attacks.value_sets import Strings
 from robust_ldp.protocols.shared.threat import Threat

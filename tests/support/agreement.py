@@ -13,9 +13,10 @@ from scipy import stats
 
 import robust_ldp as rl
 from robust_ldp.attacks.drawn.game import DrawnGame
-from robust_ldp.attacks.game import ATTACKS, INFORMED, Game
+from robust_ldp.attacks.game import Game
 from robust_ldp.attacks.goals import Norm, Promote
 from robust_ldp.attacks.processed import Processed
+from robust_ldp.attacks.strategies import ATTACKS, INFORMED
 from robust_ldp.attacks.value_sets import Halves
 from robust_ldp.core.threads import thread_map
 from robust_ldp.protocols.shared.threat import Threat

@@ -10,8 +10,9 @@ from chance import assert_binomial, assert_mean, assert_rare, assert_variance
 
 import robust_ldp as rl
 from robust_ldp.attacks.cdf import Shift
-from robust_ldp.attacks.game import ATTACKS, INFORMED, Attack, Game
+from robust_ldp.attacks.game import Game
 from robust_ldp.attacks.goals import Norm, Promote
+from robust_ldp.attacks.strategies import ATTACKS, INFORMED, Attack
 from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.shared.threat import Threat
 from robust_ldp.tasks import task_of

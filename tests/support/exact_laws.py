@@ -13,8 +13,8 @@ from plain_bounds import ORDERS, Counted
 from scipy import stats
 
 from robust_ldp.attacks.drawn.game import DrawnGame
-from robust_ldp.attacks.game import ATTACKS
 from robust_ldp.attacks.goals import Norm
+from robust_ldp.attacks.strategies import ATTACKS
 from robust_ldp.protocols.shared.aggregator import Tally
 from robust_ldp.protocols.shared.threat import Threat
 

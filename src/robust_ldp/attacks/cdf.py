@@ -15,9 +15,8 @@ from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import Twin, original
-from .full_view import FullView
-from .goals import Goal
-from .harm import Harm
+from .attacker import FullView, Goal
+from .directions import Harm
 from .push import push
 from .value_sets import ValueSets
 from .view import Forgery, View
@@ -78,18 +77,20 @@ class Shift(Goal):
     def forgeries(self, view: FullView) -> Iterator[Forgery]:
         if isinstance(view.protocol, SquareWave):
             for side in self.sides:
-                yield from _crowd(view, view.protocol, side, quantile_bin(view.truth, self.q))
+                yield from _against_square_wave(
+                    view, view.protocol, side, quantile_bin(view.truth, self.q)
+                )
             return
-        bend = _Bend(self, view.truth, view.population)
-        yield push(view, bend)
+        harm = _CdfHarm(self, view.truth, view.population)
+        yield push(view, harm)
         if isinstance(view.protocol, Twin):
             # Forgers who keep their own slots spread over the levels, which can do more than one.
-            dealt = push(replace(view.blind(), protocol=view.protocol.protocol, memo={}), bend)
+            dealt = push(replace(view.blind(), protocol=view.protocol.protocol, memo={}), harm)
             yield Forgery(dealt.users, np.column_stack([dealt.users, dealt.messages]))
 
 
 @dataclass(frozen=True, eq=False)
-class _Bend(Harm):
+class _CdfHarm(Harm):
     """The harm of a summed error in the unbiased CDF, once that is made to rise."""
 
     goal: Shift
@@ -124,14 +125,8 @@ class _Bend(Harm):
             places = [quantile_bin(truth, goal.q + side * step) for step in _RANK_STEPS]
             ways = [self._at(place - (side < 0), side) for place in places]
             # A narrow spike is smoothed away, so also bend the whole stretch, which is wide.
-            return [
-                *ways,
-                np.sum(
-                    [self._at(p, side) for p in np.linspace(places[0], places[-1], 9, dtype=int)],
-                    axis=0,
-                )
-                / 9,
-            ]
+            stretch = np.linspace(places[0], places[-1], 9, dtype=int)
+            return [*ways, np.mean([self._at(place, side) for place in stretch], axis=0)]
         # The top level weighs most in the middle, and all levels together at a third.
         places = [bins // 2 - 1, bins // 3, 2 * bins // 3, quantile_bin(truth, 0.5) - (side < 0)]
         return [self._at(place, side) for place in places]
@@ -146,7 +141,9 @@ class _Bend(Harm):
         return max(ways, key=lambda way: way @ error / np.linalg.norm(way))
 
 
-def _crowd(view: FullView, protocol: SquareWave, side: int, place: int) -> Iterator[Forgery]:
+def _against_square_wave(
+    view: FullView, protocol: SquareWave, side: int, place: int
+) -> Iterator[Forgery]:
     """Spread the messages over those that no value up to some bin is near.
 
     That bin is the end of the range, or `place`, which makes the values seem to lie just past it.

@@ -1,8 +1,8 @@
 """The paper's manipulation game. The attack proposes; the game enforces the budget and scores."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -11,123 +11,29 @@ import numpy as np
 from ..core.arrays import Array, Ints
 from ..core.checks import InputError
 from ..core.coins.private import PrivateCoins
-from ..core.text import METRIC_MEANINGS, METRIC_NAMES, figure
-from ..core.threads import spans, thread_map
+from ..core.threads import BLOCK_USERS, spans, thread_map
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import Reports, as_array, whole_numbers
-from ..protocols.shared.threat import ADVERSARIES, Threat
-from ..render.document import Document, Gap, Paragraph, paragraphs
-from ..results.entries import json_number
-from ..results.run import Leaf
-from ..results.tree import Display, Wrapper
-from .full_view import BLOCK_USERS, FullView
-from .goals import Goal
-from .simple import false_input, no_attack, random_messages
-from .strongest import aim_again, strongest
-from .universal import Disguise, DisguisedForgery, universal
+from ..protocols.shared.threat import Threat
+from ..protocols.surveys.draw import Draw
+from .attacker import FullView, Goal
+from .outcome import Outcome
+from .strategies import Attack
+from .universal import DisguisedForgery
 from .value_sets import ValueSets
 from .view import Forgery
 
 # Each such batch has its own private coins, so the result does not depend on the threads.
-_RATIOS = {"alarm": "raised a false alarm", "miss": "missed the skew"}
 _DEVICES_AT_ONCE = 1 << 15
 
 
-@dataclass(frozen=True)
-class Attack:
-    """With `informed`, the forgers read the honest reports after they are picked, and aim again."""
-
-    forge: Callable[[FullView, Goal], Forgery | Reports]
-    adaptive: bool = False
-    informed: bool = False
-
-    def needs_no_more_than(self, other: "Attack") -> bool:
-        return self.adaptive <= other.adaptive and self.informed <= other.informed
+class AnyGame(ABC):
+    @abstractmethod
+    def run(self, attack: Attack, goal: Goal, threat: Threat) -> Outcome: ...
 
 
-ATTACKS = {
-    "none": Attack(no_attack),
-    "input": Attack(false_input),
-    "random": Attack(random_messages),
-    "universal": Attack(universal),
-    "oblivious": Attack(strongest),
-    "adaptive": Attack(strongest, adaptive=True),
-}
-# The attack `informed`, for each adversary.
-INFORMED = {name: replace(ATTACKS[name], informed=True) for name in ADVERSARIES}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Outcome(Wrapper):
-    """How one game ended.
-
-    `estimate` is what the server's `estimate` returns, `truth` what it aims at, and `corrupt` the
-    users that the attack took over. After the universal attack, `disguise` says what the run
-    passes for.
-    """
-
-    truth: Any
-    corrupt: Ints
-    disguise: Disguise | None
-    _protocol: Protocol[Any] = field(repr=False)
-    tally: Tally = field(repr=False)
-    _threat: Threat = field(repr=False)
-    _rejected: Mapping[str, int] = field(repr=False)
-    _goal: Goal = field(repr=False)
-
-    @cached_property
-    def estimate(self) -> Any:
-        result = self._protocol.conclude(self.tally, self._threat, self._rejected)
-        return self._goal.finish(result)
-
-    def error(self, metric: str | None = None) -> float:
-        """The measured error: "l1", "l2" or "linf", or by default the one that the attack sought.
-
-        That is "gain" after a game with `promote` and "loss" after one with `hide`. A uniformity
-        test has "alarm" and "miss": ratios that are above 1 if its verdict is wrong that way.
-        """
-        goal = self._goal
-        if metric is not None and metric != goal.metric:
-            goal = goal.with_metric(metric)
-        return goal.score(self._protocol, self.tally, self.truth, self._threat)
-
-    def lazy_dict(self) -> dict[str, Any]:
-        """`error` is measured, in `metric`, and `corrupt` is a count."""
-        return {
-            "metric": self._goal.metric,
-            "error": json_number(self.error()),
-            "corrupt": len(self.corrupt),
-            "truth": dict(self.truth) if isinstance(self.truth, Mapping) else self.truth.tolist(),
-            "estimate": self.estimate.lazy_dict(),
-        }
-
-    @property
-    def tree(self) -> Leaf:
-        """The server's result, beside the truth."""
-        leaf: Leaf = self.estimate.tree.with_truth(self.truth)
-        return leaf
-
-    def document(self, view: Display) -> Document:
-        leaf = self.tree
-        said = paragraphs(["A stronger attack may exist.", leaf.conclusion(), *leaf.notes()])
-        measured = Paragraph(self._measured(), "strong")
-        return leaf.framed(view, [*leaf.table(view), Gap(), measured, *said])
-
-    def _measured(self) -> str:
-        metric, error = self._goal.metric, self.error()
-        lead = f"Measured in one game with {len(self.corrupt):,} forgers"
-        name = f"the {METRIC_NAMES.get(metric, metric)}"
-        if not math.isfinite(error):
-            return f"{lead}: {name} is unbounded."
-        if metric in _RATIOS:
-            return f"{lead}: {name} is {figure(error)}. Above 1, the test {_RATIOS[metric]}."
-        in_points = self.estimate.limits.shares
-        size = f"{figure(100 * error)} percentage points" if in_points else figure(error)
-        return f"{lead}: {METRIC_MEANINGS.get(metric, name)} is {size}."
-
-
-class Game:
+class Game(AnyGame):
     """One draw of the public coins and of all honest messages, on which attacks can take turns."""
 
     def __init__(
@@ -169,12 +75,7 @@ class Game:
 
     def run(self, attack: Attack, goal: Goal, threat: Threat) -> Outcome:
         view = self._view(attack.adaptive, goal, threat)
-        move = attack.forge(view, goal) if threat.corrupt else Forgery()
-        if attack.informed:
-            picked = self._enforce(move, view)[0] if view.adaptive else view.users
-            if len(picked):
-                view = self._after_picking(picked, view, goal, threat)
-                move = aim_again(view, goal, Forgery(move.users, move.messages))
+        move, view = attack.play(view, goal, partial(self._after_picking, view, goal, threat))
         return self._settle(move, view, goal, threat)
 
     def _settle(self, move: object, view: FullView, goal: Goal, threat: Threat) -> Outcome:
@@ -201,8 +102,13 @@ class Game:
             return self._honest
         return self._honest - self.protocol.tally(users, self._messages[users])
 
-    def _after_picking(self, picked: Ints, view: FullView, goal: Goal, threat: Threat) -> FullView:
+    def _after_picking(
+        self, view: FullView, goal: Goal, threat: Threat, planned: object
+    ) -> FullView | None:
         """The view of an attacker who has read the others' reports, and can pick nobody else."""
+        picked = self._enforce(planned, view)[0] if view.adaptive else view.users
+        if not len(picked):
+            return None
         users, values, reporting, data = self._show(picked)
         informed: FullView = replace(
             view,
@@ -304,3 +210,35 @@ class Game:
                 "Forging and silent users together must not exceed view.corrupt."
             )
         return corrupt, reports
+
+
+class QuestionGame(AnyGame):
+    """One draw of who gets a survey's question, with a game among them, scored against all users.
+
+    `game_on` sets that game up from their data. It numbers them anew, which changes no law: the
+    question's own coins are independent of the draw.
+    """
+
+    def __init__(
+        self,
+        protocol: Protocol[Any],
+        data: Array,
+        draw: Draw,
+        rng: np.random.Generator,
+        game_on: Callable[[Array], AnyGame],
+    ) -> None:
+        self._draw, self._truth = draw, protocol.truth(data)
+        self._asked = np.flatnonzero(rng.random(len(data)) < draw.share)
+        if len(self._asked) < 2:  # a game needs an honest user and a forger
+            self._asked = np.arange(len(data[:2]))
+        self._game = game_on(data[self._asked])
+
+    def run(self, attack: Attack, goal: Goal, threat: Threat) -> Outcome:
+        """An adaptive attacker puts every forger on this question. Others are dealt theirs."""
+        reports, forgers = len(self._asked), threat.corrupt
+        if not attack.adaptive:  # the users are in random order, so the first m will do
+            forgers = int(np.searchsorted(self._asked, threat.corrupt))
+        played = replace(threat, users=reports, slots=reports, corrupt=min(forgers, reports - 1))
+        outcome = self._game.run(attack, goal, played)
+        allowed_for = replace(self._draw.inside(threat, reports), allows_invalid_values=False)
+        return replace(outcome, truth=self._truth, _threat=allowed_for)

@@ -1,7 +1,5 @@
-"""What an attacker is after: how a result is scored, and which ways are worth pushing it."""
+"""Goals against a linear estimate: how it is scored, and which ways are worth pushing it."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,73 +7,16 @@ import numpy as np
 
 from ..core.arrays import Array, Floats
 from ..core.checks import one_of
+from ..protocols.means.scaling import Scaling
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import linear
-from .full_view import FullView
-from .harm import Harm
+from .attacker import FullView, Goal
+from .directions import Harm
 from .push import push
 from .view import Forgery
-
-
-class Goal(ABC):
-    """A measure of harm, with the strongest known ways to do it."""
-
-    method = "none"  # how the server post-processes
-    convex = False  # whether the harm is a convex function of a linear estimate
-    monotone = True  # whether a forgery does the same harm or more when the budget is larger
-
-    @property
-    @abstractmethod
-    def metric(self) -> str: ...
-
-    @property
-    def targets(self) -> tuple[Any, ...]:
-        """The items or strings that it aims at, if any."""
-        return ()
-
-    def favoured(self, truth: Any) -> tuple[Any, ...]:
-        """What the universal attack should raise, if the goal has a preference."""
-        return self.targets
-
-    @property
-    def unprocessed(self) -> "Goal":
-        """The same goal against a server that does not post-process."""
-        return self
-
-    @abstractmethod
-    def with_metric(self, metric: str) -> "Goal":
-        """The goal of the same task that has this metric, and no targets."""
-
-    def needs_rehearsal(self, protocol: Protocol[Any]) -> bool:
-        """A convex harm is largest at the furthest messages, so no milder forgery needs a trial."""
-        return not self.convex
-
-    def finish(self, result: Any) -> Any:
-        """The result as the server publishes it."""
-        return result
-
-    @abstractmethod
-    def score(self, protocol: Protocol[Any], tally: Tally, truth: Any, threat: Threat) -> float:
-        """The harm done in one game."""
-
-    @abstractmethod
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float | None:
-        """The protocol's proved bound on the harm, if it has one."""
-
-    @abstractmethod
-    def attack(self, view: FullView) -> Forgery:
-        """A forgery made for this goal."""
-
-    def forgeries(self, view: FullView) -> Iterator[Forgery]:
-        """All the forgeries made for this goal. Any of them may do the most harm."""
-        yield self.attack(view)
-
-    @abstractmethod
-    def false_data(self, view: FullView) -> Array:
-        """The most harmful values for the users in view to put through the honest code."""
 
 
 class LinearGoal(Harm, Goal):
@@ -166,3 +107,30 @@ def _axis(size: int, where: Any, sign: float) -> Floats:
     direction = np.zeros(size)
     direction[where] = sign
     return direction
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormInUnits(Norm):
+    """Make the error large in one norm, where each column has the unit that `scaling` gives it."""
+
+    scaling: Scaling
+
+    def harm(self, error: Floats) -> float:
+        return super().harm(self.scaling.units * error)
+
+    def starts(self, own: Floats, drift: Floats) -> list[Floats]:
+        starts = super().starts(own, drift)
+        if not self.scaling.by_column:
+            return starts
+        against = self.steepest(np.where(own < 0, 1.0, -1.0))
+        return [against, -against, *starts]
+
+    def steepest(self, error: Floats) -> Floats:
+        direction = self.scaling.units * super().steepest(self.scaling.units * error)
+        return direction / float(np.abs(direction).max())
+
+    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
+        def bound(norm: str, claims: int) -> float:
+            return protocol.certificate(norm, threat.split(claims))
+
+        return self.scaling.error_bound(self.norm, bound)

@@ -12,10 +12,10 @@ from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import linear
-from .full_view import FullView
+from .attacker import FullView
+from .directions import Harm
 from .goals import LinearGoal
-from .harm import Harm
-from .spread import spread
+from .push import spread
 from .view import Forgery
 
 

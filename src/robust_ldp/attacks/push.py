@@ -4,24 +4,31 @@ Pick a direction. Corrupt the users in view with the most to gain along it, and 
 valid message that pushes furthest. Then turn toward the error that results, while that helps.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Floats, Ints
-from ..core.threads import spans, thread_map
-from .directions import Push, Pushers, best_push
-from .full_view import BLOCK_USERS, FullView, shares
-from .harm import Harm
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.coins.private import PrivateCoins
+from ..core.threads import BLOCK_USERS, spans, thread_blocks, thread_map
+from ..protocols.shared.linear import ShareEstimator
+from ..protocols.twin import original, slot_pool
+from .attacker import FullView
+from .directions import Harm, Push, Pushers, best_push
 from .view import Forgery
 
 # With more users, gains are kept in single precision and are sorted anew each time, to save memory.
 _LARGE_USERS = 1 << 22
+# About half of all honest messages support their item, so few are left after this many draws.
+DRAWS = 12
+# For each forger wanted in a group, this many of its users are compared.
+_CANDIDATES = 24
 
 
 @dataclass(frozen=True)
-class _Survey:
+class _UserGains:
     """Each user's furthest message along one direction, or one for all, and what it gains."""
 
     messages: Array
@@ -48,12 +55,12 @@ class _Survey:
 
 
 class _UsersPush(Push):
-    def __init__(self, view: FullView, direction: Floats, drift: Floats, survey: _Survey) -> None:
+    def __init__(self, view: FullView, direction: Floats, drift: Floats, gains: _UserGains) -> None:
         self.view, self.direction, self.drift = view, direction, drift
-        self.chosen = survey.best(view.corrupt)
-        self.shared = len(survey.messages) == 1
-        self.messages = survey.messages if self.shared else survey.messages[self.chosen]
-        self.along = float(direction @ drift + survey.gain[self.chosen].sum(dtype=np.float64))
+        self.chosen = gains.best(view.corrupt)
+        self.shared = len(gains.messages) == 1
+        self.messages = gains.messages if self.shared else gains.messages[self.chosen]
+        self.along = float(direction @ drift + gains.gain[self.chosen].sum(dtype=np.float64))
 
     @cached_property
     def error(self) -> Floats:
@@ -79,8 +86,8 @@ class _UsersInView(Pushers[_UsersPush]):
         self.drift = self._from_coins if view.others is None else self._from_others
 
     def push(self, direction: Floats, first: bool = False) -> _UsersPush:
-        survey = (_shared_survey if first else _survey)(self._view, direction)
-        return _UsersPush(self._view, direction, self._from_coins + self._from_others, survey)
+        gains = (_cached_gains if first else _gains)(self._view, direction)
+        return _UsersPush(self._view, direction, self._from_coins + self._from_others, gains)
 
     def error_of_lying(self, goal: Harm) -> Floats:
         view = self._view
@@ -96,11 +103,6 @@ def push(view: FullView, goal: Harm) -> Forgery:
     alike, honest = np.broadcast_to(best.messages, shape), view.population - len(best.chosen)
     messages = view.linear.spread_forgeries(best.direction, alike, honest)
     return Forgery(view.users[best.chosen], messages)
-
-
-def best_placed(view: FullView, direction: Floats) -> Ints:
-    """The users in view who have the most to gain along `direction`, as many as the budget."""
-    return view.users[_shared_survey(view, direction).best(view.corrupt)]
 
 
 def _sums(view: FullView) -> tuple[Floats, Floats]:
@@ -123,7 +125,7 @@ def _error_of_others(view: FullView) -> Floats:
     return protocol.contributions(view.others) - values
 
 
-def _survey(view: FullView, direction: Floats) -> _Survey:
+def _gains(view: FullView, direction: Floats) -> _UserGains:
     n = len(view.users)
     gain = np.empty(n, np.float32 if n > _LARGE_USERS else np.float64)
 
@@ -134,14 +136,84 @@ def _survey(view: FullView, direction: Floats) -> _Survey:
 
     if not view.protocol.public_coins:  # then one message serves all, and is quickly found
         first, *_ = map(look, spans(n, BLOCK_USERS))
-        return _Survey(first, gain)
-    return _Survey(np.concatenate(list(thread_map(look, shares(n)))), gain)
+        return _UserGains(first, gain)
+    return _UserGains(np.concatenate(list(thread_map(look, thread_blocks(n)))), gain)
 
 
-def _shared_survey(view: FullView, direction: Floats) -> _Survey:
-    """A survey, reusing one of everybody: a user's own entry tells nothing about the others."""
+def _cached_gains(view: FullView, direction: Floats) -> _UserGains:
+    """`_gains`, reusing those of everybody: a user's own entry tells nothing about the others."""
     key = direction.tobytes()
     known = view.memo.get(key)
     if known and not view.adaptive and len(known.messages) > 1:
-        return _Survey(known.messages[view.users], known.gain[view.users])
-    return view.remember(key, lambda: _survey(view, direction))
+        return _UserGains(known.messages[view.users], known.gain[view.users])
+    return view.remember(key, lambda: _gains(view, direction))
+
+
+def spread(view: FullView, item: Array) -> Forgery:
+    """Forgers who all support `item`, given as data for one user, and agree on nothing else.
+
+    Where every message supports many items, one shared message raises them all alike, and
+    post-processing divides the gain among them. Messages that differ cancel out on all but the one.
+    """
+    protocol = original(view.protocol, ShareEstimator)
+    users = view.users[_cached_gains(view, protocol.value_sum(item)).best(view.corrupt)]
+    return Forgery(users, supporting_messages(protocol, item, users, PrivateCoins(view.rng)))
+
+
+def supporting_messages(
+    protocol: ShareEstimator, item: Array, users: Ints, coins: PrivateCoins
+) -> Array:
+    """Run the honest code on `item` until the message supports it."""
+    messages = np.empty((len(users), *protocol.message_format.shape), protocol.message_format.dtype)
+    pending = np.arange(len(users))
+    for _ in range(DRAWS):
+        messages[pending] = protocol.simulate(item.repeat(len(pending)), users[pending], coins)
+        pending = pending[~_supports(protocol, item, users[pending], messages[pending])]
+        if not len(pending):
+            break
+    return messages
+
+
+def _supports(protocol: ShareEstimator, item: Array, users: Ints, messages: Array) -> Bools:
+    if (law := protocol.message_law(item)) is None:
+        return np.asarray(protocol.overlap(item, users, messages) > 0)
+    favoured = law > np.asarray(protocol.message_law(np.arange(protocol.size)))
+    return np.asarray(favoured[messages])
+
+
+def picks_groups(view: FullView) -> bool:
+    """Whether the attacker decides its users' groups, by picking them or by picking their coins."""
+    return view.adaptive or not view.protocol.public_coins
+
+
+def forge_by_group(
+    view: FullView,
+    group_of: Callable[[Ints], Ints],
+    quotas: Ints,
+    vote: Callable[[Ints], Array],
+    worth: Callable[[Array, Ints], Array],
+    coins: int | None = 1,
+) -> Forgery:
+    """Have up to `quotas[g]` users of group g send `vote(slots)`.
+
+    Where there is a choice, those with the highest `worth(data, slots)` are taken. Forgers who
+    pick their own coins use this many slots of each group; None for all that they find.
+    """
+    if not view.protocol.public_coins:
+        pool = slot_pool(len(quotas))
+        groups = group_of(pool)
+        slots = np.concatenate(
+            [np.resize(pool[groups == g][:coins], n) for g, n in enumerate(quotas)]
+        )
+        return Forgery(view.users[: len(slots)], np.column_stack([slots, vote(slots)]))
+
+    group = view.remember("groups", lambda: group_of(view.users))
+    chosen = [np.zeros(0, np.int64)]
+    for wanted in np.flatnonzero(quotas):
+        members = np.flatnonzero(group == wanted)[: _CANDIDATES * quotas[wanted]]
+        if len(members) > quotas[wanted]:
+            ranking = np.argsort(-worth(view.data[members], view.users[members]), kind="stable")
+            members = members[ranking[: quotas[wanted]]]
+        chosen.append(members)
+    users = view.users[np.sort(np.concatenate(chosen))]
+    return Forgery(users, vote(users))

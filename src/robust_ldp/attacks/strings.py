@@ -21,9 +21,8 @@ from ..protocols.shared.threat import Threat
 from ..protocols.strings.bounds import CHECK_WEIGHT
 from ..protocols.strings.hh import HeavyHitters
 from ..protocols.twin import original
-from .full_view import FullView
-from .goals import Goal
-from .groups import forge_by_group, steers
+from .attacker import FullView, Goal
+from .push import forge_by_group, picks_groups
 from .view import Forgery
 
 
@@ -36,7 +35,9 @@ class _Leverage:
         # An adaptive attacker also picks users whose honest message would have gone the other way.
         displaced = 1 if view.adaptive and view.protocol.public_coins else 0
         paired = search.opposite(np.zeros(0, np.uint64)) is not None
-        level, check = (protocol.bounds.level_weight, CHECK_WEIGHT) if steers(view) else (1, 1)
+        level, check = (
+            (protocol.bounds.level_weight, CHECK_WEIGHT) if picks_groups(view) else (1, 1)
+        )
         up = support.hit + displaced / (protocol.oracle.buckets - 1)
         self.level_up, self.check_up = level * up / n, check * up / n
         self.level_down = level * ((support.hit if paired else support.miss) + displaced) / n
@@ -57,8 +58,8 @@ class _Leverage:
 def _vote(view: FullView, text: str, quotas: dict[int, int], against: bool) -> Forgery:
     """Have the forgers support or oppose a string. `quotas` is by group; −1 is those who check."""
     protocol, row = original(view.protocol, HeavyHitters), view.protocol.encode([text])
-    wanted = np.full(protocol.search.levels + 1, 0 if steers(view) else view.corrupt)
-    if steers(view):
+    wanted = np.full(protocol.search.levels + 1, 0 if picks_groups(view) else view.corrupt)
+    if picks_groups(view):
         wanted[list(quotas)] = list(quotas.values())
 
     def bucket(users: Ints, opposite: bool) -> Array:

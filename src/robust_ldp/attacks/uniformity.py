@@ -15,10 +15,9 @@ from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original
 from ..protocols.uniformity.raptor import UniformityTest
-from .full_view import FullView
-from .goals import Goal, Norm
-from .groups import forge_by_group, steers
-from .push import push
+from .attacker import FullView, Goal
+from .goals import Norm
+from .push import forge_by_group, picks_groups, push
 from .view import Forgery
 
 
@@ -78,7 +77,7 @@ class Miss(VerdictGoal):
             sums = view.remember("leans", lambda: _expected_sums(view))
             totals, strength = sums / (c * protocol.groups), np.full_like(leans, 1 + 1 / c)
         quotas = (np.abs(totals) / strength).astype(np.int64)
-        if steers(view):
+        if picks_groups(view):
             quotas = _level(quotas, view.corrupt)
 
         def vote(users: Ints) -> Array:

@@ -13,10 +13,8 @@ import numpy as np
 from ..core.arrays import Array, Ints
 from ..core.bounds.reduction import decompose, least_epsilon
 from ..core.coins.private import PrivateCoins
-from ..core.threads import spans, thread_map
+from ..core.threads import spans, thread_blocks, thread_map
 from ..protocols.shared.protocol import Protocol
-from .full_view import FullView, shares
-from .goals import Goal
 from .value_sets import ValueSets
 from .view import Forgery
 
@@ -115,7 +113,7 @@ class Forger:
             self.law = decompose(listed, other, epsilon, delta).said_plus
             return
         widest = thread_map(
-            lambda part: protocol.widest_odds(plus, minus, users[part]), shares(len(users))
+            lambda part: protocol.widest_odds(plus, minus, users[part]), thread_blocks(len(users))
         )
         odds = max(filter(None, widest), default=None)
         if odds is None:
@@ -150,14 +148,3 @@ class Forger:
 
     def _odds(self, users: Ints, messages: Array) -> Array:
         return self._protocol.odds(self._plus, self._minus, users, messages)
-
-
-def universal(view: FullView, goal: Goal) -> Forgery:
-    sets = view.value_sets(view, view.truth, view.all_data, goal.favoured(view.truth))
-    n = view.population
-    forger = Forger(view.protocol, sets.plus, sets.minus, np.arange(n), view.rng)
-    users = np.sort(view.rng.permutation(view.users)[: forger.contrast.most_forgers(sets, n)])
-    if view.protocol.takes_on_trust:  # then nobody can say what these messages pass for
-        return Forgery(users, forger.forge(users))
-    disguise = forger.contrast.disguise(sets, len(users), n)
-    return DisguisedForgery(users, forger.forge(users), disguise=disguise)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..attacks.game import ATTACKS, INFORMED
+from ..attacks.strategies import ATTACKS, INFORMED
 from ..attacks.universal import Disguise
 from ..core.text import ceiling
 from ..protocols.shared.protocol import Protocol

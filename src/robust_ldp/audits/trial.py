@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..attacks.drawn.game import DrawnGame
-from ..attacks.game import ATTACKS, INFORMED, Attack, Game, Outcome
-from ..attacks.question import QuestionGame
+from ..attacks.game import AnyGame, Game, QuestionGame
+from ..attacks.outcome import Outcome
+from ..attacks.strategies import ATTACKS, INFORMED, Attack
 from ..attacks.universal import Disguise
 from ..core.arrays import Array
 from ..core.threads import thread_map
@@ -91,13 +92,13 @@ def run_trial(
     family = zlib.crc32(protocol.name.removeprefix("nr-").encode())
     rng = np.random.default_rng([family, number, schedule.seed])
 
-    def game_on(data: Array) -> Game | DrawnGame:
+    def game_on(data: Array) -> AnyGame:
         if study.holders is None or not schedule.draws(study, protocol):
             return Game(protocol, data, rng, task_of(protocol).value_sets)
         holders = study.holders if data is study.data else np.bincount(data, minlength=study.size)
         return DrawnGame(protocol, holders, rng)
 
-    game: Game | DrawnGame | QuestionGame
+    game: AnyGame
     if study.draw:
         game = QuestionGame(protocol, study.data, study.draw, rng, game_on)
     else:

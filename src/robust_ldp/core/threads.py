@@ -14,6 +14,11 @@ from .checks import InputError
 T = TypeVar("T")
 R = TypeVar("R")
 
+# Work on everybody is done for this many users at a time, so that its scratch arrays stay small.
+BLOCK_USERS = 1 << 19
+# Fewer users are not worth a thread of their own.
+_THREAD_USERS = 1 << 10
+
 _state = threading.local()
 
 
@@ -94,6 +99,11 @@ def spans(total: int, size: int) -> list[slice]:
     """Cut range(total) into consecutive slices of at most `size`, and at least one, elements."""
     size = max(size, 1)
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def thread_blocks(users: int) -> list[slice]:
+    """Blocks of users, enough of them for every thread. No result may depend on their size."""
+    return spans(users, min(max(-(-users // thread_count()), _THREAD_USERS), BLOCK_USERS))
 
 
 def increasing(numbers: Array) -> bool:

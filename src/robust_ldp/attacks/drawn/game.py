@@ -1,6 +1,6 @@
-"""The manipulation game on counts. It plays the named attacks as `Game` does, step for step."""
+"""The manipulation game on counts, where tallies are drawn from their laws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,20 +14,17 @@ from ...protocols.shared.aggregator import Tally
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.threat import Threat
 from ...protocols.twin import original
+from ..attacker import Goal
 from ..directions import best_push
-from ..game import Attack, Outcome
-from ..goals import Goal, LinearGoal, Norm
-from ..simple import false_input, no_attack, random_messages
-from ..strongest import strongest
-from ..universal import Disguise, universal
+from ..game import AnyGame
+from ..goals import LinearGoal, Norm
+from ..outcome import Outcome
+from ..strategies import Attack
 from ..value_sets import Halves
 from ..view import View
 from .binomials import BinomialCrowd, HashedCrowd
-from .counts import at_random
-from .crowd import Corrupt, Crowd, Move, Rng
-from .hashed import HashedPushers
-from .messages import MessageCrowd
-from .miniature import luck_matters, push_in_miniature
+from .counts import Corrupt, Crowd, MessageCrowd, Move, Rng, at_random
+from .hashed import HashedPushers, luck_matters, push_in_miniature
 from .pushes import DrawnPushers
 
 # From this many items on, the tallies of a subset's items hardly depend on each other.
@@ -43,12 +40,7 @@ def _crowd(protocol: Frequency, held: Ints, rng: Rng) -> Crowd:
     return BinomialCrowd(protocol, held, rng)
 
 
-@dataclass(frozen=True, eq=False)
-class _DisguisedMove(Move):
-    disguise: Disguise
-
-
-class DrawnGame:
+class DrawnGame(AnyGame):
     """One draw of the honest tallies of users among whom `held[i]` hold item i.
 
     A run depends on its own arguments alone, so several may go on at once.
@@ -67,126 +59,110 @@ class DrawnGame:
         if not isinstance(goal, LinearGoal):
             raise TypeError(f"a histogram has no {goal.metric}")
         threat = replace(threat, slots=self.crowd.users, allows_invalid_values=False)
-        attacker = _Attacker(self, goal, threat)
-        move = attacker.forge(attack) if threat.corrupt else attacker.nothing()
-        disguise = move.disguise if isinstance(move, _DisguisedMove) else None
-        tally = attacker.tally(move, self.crowd)
+        rng = np.random.default_rng([self.seed, threat.corrupt])
+        view = _CountsView(self, goal, threat, rng, memo={})
+        view = view if attack.adaptive else view.blind()
+        move, _ = attack.play(view, goal, view.after_picking)
+        tally = view.tally(move, self.crowd)
         # Users are not told apart, so the corrupt ones are given the first numbers.
         corrupt = np.arange(move.corrupt.count)
-        return Outcome(self.truth, corrupt, disguise, self.crowd.protocol, tally, threat, {}, goal)
+        return Outcome(self.truth, corrupt, move.disguise, view.protocol, tally, threat, {}, goal)
 
 
-class _Attacker:
-    """One attack with one budget."""
+@dataclass(frozen=True, eq=False)
+class _CountsView:
+    """The `Attacker` of one run. It has the users `among` or, if that is None, picks any.
 
-    def __init__(self, game: DrawnGame, goal: LinearGoal, threat: Threat) -> None:
-        self._game, self._crowd, self._goal, self._threat = game, game.crowd, goal, threat
-        self._rng = np.random.default_rng([game.seed, threat.corrupt])
-        self._others: dict[tuple[Corrupt, Crowd], Ints] = {}
-        self._unseen = np.zeros(len(game.truth))
+    `seen` is the summed error of the reports that it has read, if any.
+    """
 
-    def forge(self, attack: Attack) -> Move:
-        if attack.forge is no_attack:
-            return self.nothing()
-        if attack.forge is not strongest:
-            simple: dict[object, Callable[[Corrupt], Move]] = {
-                false_input: self._lie,
-                random_messages: self._random,
-                universal: self._hide,
-            }
-            return simple[attack.forge](self._dealt)
-        among = None if attack.adaptive else self._dealt
-        if self._goal.convex:
-            move = self._push(among, self._unseen)
-        else:
-            move = self._best(self._candidates(among, self._unseen), self._game.rehearsal)
-        picked = among or move.corrupt
-        return self._aim_again(move, picked) if attack.informed and picked.count else move
+    game: DrawnGame
+    goal: LinearGoal
+    threat: Threat
+    rng: Rng
+    memo: dict[tuple[Corrupt, Crowd], Ints]
+    among: Corrupt | None = None
+    seen: Floats | None = None
+
+    @property
+    def protocol(self) -> Frequency:
+        return self.game.crowd.protocol
+
+    @property
+    def adaptive(self) -> bool:
+        return self.among is None
+
+    @property
+    def corrupt(self) -> int:
+        return self.among.count if self.among else self.threat.corrupt
+
+    @cached_property
+    def _users(self) -> Corrupt:
+        """Those that it has, or else that it is dealt at random."""
+        crowd, rng = self.game.crowd, self.rng
+        return self.among or crowd.corrupt(at_random(crowd.held, self.corrupt, rng), rng)
+
+    def blind(self) -> "_CountsView":
+        return replace(self, among=self._users)
+
+    def after_picking(self, planned: Move) -> "_CountsView | None":
+        crowd, picked = self.game.crowd, self.among or planned.corrupt
+        if not picked.count:
+            return None
+        others = Tally(self._tally_of_others(picked, crowd), crowd.users - picked.count)
+        seen = crowd.protocol.contributions(others) - (crowd.held - picked.held)
+        return replace(self, among=picked, seen=seen)
+
+    def rehearse(self, move: Move) -> float:
+        tally = self.tally(move, self.game.rehearsal if self.seen is None else self.game.crowd)
+        return self.goal.score(self.protocol, tally, self.game.truth, self.threat)
 
     def tally(self, move: Move, crowd: Crowd) -> Tally:
         return Tally(self._tally_of_others(move.corrupt, crowd) + move.sent, crowd.users)
 
     def _tally_of_others(self, corrupt: Corrupt, crowd: Crowd) -> Ints:
-        if (corrupt, crowd) not in self._others:
-            self._others[corrupt, crowd] = crowd.others(corrupt, self._rng)
-        return self._others[corrupt, crowd]
+        if (corrupt, crowd) not in self.memo:
+            self.memo[corrupt, crowd] = crowd.others(corrupt, self.rng)
+        return self.memo[corrupt, crowd]
 
-    @cached_property
-    def _dealt(self) -> Corrupt:
-        """The oblivious attacker's users."""
-        held = at_random(self._crowd.held, self._threat.corrupt, self._rng)
-        return self._crowd.corrupt(held, self._rng)
+    def _pushers(self, seen: Floats | None = None) -> DrawnPushers:
+        crowd = self.game.crowd
+        seen = np.zeros(len(crowd.held)) if seen is None else seen
+        if isinstance(crowd, HashedCrowd):
+            return HashedPushers(crowd, self.among, self.corrupt, seen, self.rng)
+        return DrawnPushers(crowd, self.among, self.corrupt, seen, self.rng)
 
-    def _aim_again(self, planned: Move, picked: Corrupt) -> Move:
-        crowd = self._crowd
-        others = Tally(self._tally_of_others(picked, crowd), crowd.users - picked.count)
-        seen = crowd.protocol.contributions(others) - (crowd.held - picked.held)
-        fresh = [self._push(picked, seen)] if self._goal.convex else self._candidates(picked, seen)
-        return self._best(iter([planned, *fresh]), crowd)
-
-    def _best(self, moves: Iterator[Move], crowd: Crowd) -> Move:
-        def harm(move: Move) -> float:
-            tally = self.tally(move, crowd)
-            return self._goal.score(crowd.protocol, tally, self._game.truth, self._threat)
-
-        best = max(moves, key=harm)
-        return Move(best.corrupt, best.sent)
-
-    def _candidates(self, among: Corrupt | None, seen: Floats) -> Iterator[Move]:
-        """After post-processing, any of these may do the most harm."""
-        blind = among or self._dealt
-        for users in dict.fromkeys([among, blind]):
-            yield self._push(users, seen)
-            if not self._crowd.protocol.public_coins:
-                yield self._spread(users)
-        yield from (self._lie(blind), self._hide(blind), self._random(blind), self.nothing())
-
-    def _pushers(self, among: Corrupt | None, seen: Floats) -> DrawnPushers:
-        count = self._threat.corrupt if among is None else among.count
-        if isinstance(self._crowd, HashedCrowd):
-            return HashedPushers(self._crowd, among, count, seen, self._rng)
-        return DrawnPushers(self._crowd, among, count, seen, self._rng)
-
-    # The forgeries
+    def forgeries(self, goal: LinearGoal) -> Iterator[Move]:
+        crowd, among = self.game.crowd, self.among
+        blind_l1 = goal == Norm("l1") and self.seen is None and luck_matters(crowd, self.corrupt)
+        if among and blind_l1 and isinstance(crowd, HashedCrowd):
+            yield Move(among, push_in_miniature(crowd, among, self.rng))
+            return
+        yield best_push(self._pushers(self.seen), goal.in_game(self.game.truth, crowd.users)).move
+        if not goal.convex and not self.protocol.public_coins:  # as in `push.spread`
+            pushers = self._pushers()
+            item = pushers.lie(goal)
+            corrupt = pushers.pick(self.protocol.value_sum(np.array([item])))
+            yield Move(corrupt, crowd.supporting(item, corrupt.count, self.rng))
 
     def nothing(self) -> Move:
-        none = np.zeros_like(self._crowd.held)
+        none = np.zeros_like(self.game.crowd.held)
         return Move(Corrupt(none, none), none)
 
-    def _push(self, among: Corrupt | None, seen: Floats) -> Move:
-        crowd = self._crowd
-        blind_l1 = self._goal == Norm("l1") and seen is self._unseen
-        if (
-            among
-            and blind_l1
-            and isinstance(crowd, HashedCrowd)
-            and luck_matters(crowd, among.count)
-        ):
-            return Move(among, push_in_miniature(crowd, among, self._rng))
-        harm = self._goal.in_game(self._game.truth, crowd.users)
-        return best_push(self._pushers(among, seen), harm).move
+    def false_input(self, goal: LinearGoal) -> Move:
+        item = self._pushers().lie(goal)
+        return Move(self._users, self.game.crowd.claiming(item, self.corrupt, self.rng))
 
-    def _lie(self, corrupt: Corrupt) -> Move:
-        item = self._pushers(corrupt, self._unseen).lie(self._goal)
-        return Move(corrupt, self._crowd.claiming(item, corrupt.count, self._rng))
+    def random_messages(self) -> Move:
+        return Move(self._users, self.game.crowd.random(self.corrupt, self.rng))
 
-    def _spread(self, among: Corrupt | None) -> Move:
-        pushers = self._pushers(among, self._unseen)
-        item = pushers.lie(self._goal)
-        corrupt = pushers.pick(self._crowd.protocol.value_sum(np.array([item])))
-        return Move(corrupt, self._crowd.supporting(item, corrupt.count, self._rng))
-
-    def _random(self, corrupt: Corrupt) -> Move:
-        return Move(corrupt, self._crowd.random(corrupt.count, self._rng))
-
-    def _hide(self, corrupt: Corrupt) -> Move:
-        """The universal attack."""
-        crowd, truth, rng = self._crowd, self._game.truth, self._rng
+    def universal(self, goal: LinearGoal, disguise: bool = False) -> Move:
+        crowd, truth, rng, corrupt = self.game.crowd, self.game.truth, self.rng, self._users
         nobody = np.zeros(0, np.int64)
         view = View(crowd.protocol, nobody, nobody, nobody > 0, corrupt.count, rng)
-        sets = Halves(view, truth, nobody, self._goal.favoured(truth))
+        sets = Halves(view, truth, nobody, goal.favoured(truth))
         contrast, forge = crowd.universal(sets.plus, sets.minus, rng)
         if (most := contrast.most_forgers(sets, crowd.users)) < corrupt.count:
             corrupt = crowd.corrupt(at_random(corrupt.held, most, rng), rng)
-        disguise = contrast.disguise(sets, corrupt.count, crowd.users)
-        return _DisguisedMove(corrupt, forge(corrupt.count), disguise)
+        passes_for = contrast.disguise(sets, corrupt.count, crowd.users) if disguise else None
+        return Move(corrupt, forge(corrupt.count), passes_for)

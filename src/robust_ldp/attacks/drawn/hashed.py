@@ -5,17 +5,27 @@ that, the items of a side are alike, and each one's tally is binomial.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...protocols.histograms.frequency import signs
+from ...protocols.shared.threat import Threat
+from ..game import Game
+from ..goals import Norm
+from ..strategies import ATTACKS
+from ..value_sets import Halves
 from .binomials import HashedCrowd
 from .buckets import DOWN, NEITHER, UP, score_law
-from .counts import at_random, marked_among
-from .crowd import Corrupt, Move, Rng
+from .counts import Corrupt, Crowd, Move, Rng, at_random, marked_among
 from .pushes import DrawnPush, DrawnPushers
+
+_ITEMS = 1024
+# With more forgers for each item their luck averages out. Among more users, noise drowns it.
+_FORGERS_PER_ITEM = 12
+_USERS_PER_FORGER = 40
 
 
 class HashedPushers(DrawnPushers):
@@ -125,3 +135,28 @@ class _HashedPush(DrawnPush):
         if pushers.among is None:
             withheld = pushers.crowd.expected(corrupt.answers, pushers.count)
         return pushers.base + pushers.contributions(self.move.sent) - withheld
+
+
+def luck_matters(crowd: Crowd, forgers: int) -> bool:
+    items = len(crowd.held)
+    few = items / 32 <= forgers <= _FORGERS_PER_ITEM * items
+    return few and crowd.users <= _USERS_PER_FORGER * forgers
+
+
+def push_in_miniature(crowd: HashedCrowd, corrupt: Corrupt, rng: Rng) -> Ints:
+    """The tally of the oblivious ℓ1 push, where there are few forgers for each item.
+
+    They gain by turning toward the luck of their own coins, which the law of a single user's
+    buckets does not show. How much depends only on the buckets, and on the forgers for each item.
+    So the real game is played on fewer items and forgers, and its tally is scaled up.
+    """
+    d, m, g = len(crowd.held), corrupt.count, crowd.protocol.buckets
+    items = min(d, max(_ITEMS, 2 * g))
+    forgers = round(m * items / d)
+    # Item j of the miniature stands for all the items that leave the remainder j.
+    data = rng.choice(np.repeat(np.arange(d), corrupt.held), forgers, replace=False) % items
+    game = Game(replace(crowd.protocol, domain=items), data, rng, Halves)
+    everybody = Threat(forgers, forgers, adaptive=False, failure=0.5, slots=forgers)
+    sent = game.run(ATTACKS["oblivious"], Norm("l1"), everybody).tally.sums
+    scaled = m / g + (np.resize(sent, d) - forgers / g) * math.sqrt(m / forgers)
+    return np.rint(scaled).astype(np.int64)

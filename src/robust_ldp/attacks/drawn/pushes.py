@@ -9,10 +9,8 @@ from ...core.arrays import Floats, Ints
 from ...protocols.histograms.custom import Baseline
 from ...protocols.shared.aggregator import Tally
 from ...protocols.twin import original
-from ..directions import Push, Pushers
-from ..harm import Harm
-from .counts import lowest_first
-from .crowd import Corrupt, Crowd, Move, Rng
+from ..directions import Harm, Push, Pushers
+from .counts import Corrupt, Crowd, Move, Rng, lowest_first
 
 
 class DrawnPush(Push):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...attacks.goals import Goal, LinearGoal
+from ...attacks.attacker import Goal
+from ...attacks.goals import LinearGoal
 from ...attacks.processed import Processed
 from ...core.arrays import Array, Floats, Ints
 from ...core.checks import InputError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...attacks.game import Outcome
-from ...attacks.goals import Goal
+from ...attacks.attacker import Goal
+from ...attacks.outcome import Outcome
 from ...attacks.universal import Disguise
 from ...core.arrays import Array, Floats, Ints
 from ...protocols.shared.protocol import Protocol

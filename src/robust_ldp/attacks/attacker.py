@@ -1,0 +1,137 @@
+"""The attacker in a game on devices: what it is shown, its basic forgeries, and its goal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.coins.private import PrivateCoins
+from ..protocols.shared.aggregator import Tally
+from ..protocols.shared.linear import Linear
+from ..protocols.shared.protocol import Protocol
+from ..protocols.shared.threat import Threat
+from ..protocols.twin import linear
+from .universal import DisguisedForgery, Forger
+from .value_sets import ValueSets
+from .view import Forgery, View
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FullView(View):
+    """Once their users are picked, they may know how all users' data is distributed."""
+
+    adaptive: bool
+    data: Array  # `values`, as the protocol encodes them
+    all_data: Array
+    truth: Any
+    value_sets: type[ValueSets]  # what the universal attack plays against each other
+    memo: dict[object, Any]
+    blind: Callable[[], "FullView"]
+    rehearse: Callable[[Forgery], float]
+    # The tally of all users who are not in view. It is shown only after the users are picked.
+    others: Tally | None = None
+
+    @cached_property
+    def linear(self) -> Linear[Any]:
+        return linear(self.protocol)
+
+    @property
+    def population(self) -> int:
+        return len(self.all_data)
+
+    def remember(self, key: object, work: Callable[[], T]) -> T:
+        """Do work on everybody once in a game, whatever the budget. Other views do it anew."""
+        if not self.adaptive:
+            return work()
+        if key not in self.memo:
+            self.memo[key] = work()
+        result: T = self.memo[key]
+        return result
+
+    def nothing(self) -> Forgery:
+        return Forgery()
+
+    def random_messages(self) -> Forgery:
+        return Forgery(self.users, self.protocol.random_messages(len(self.users), self.rng))
+
+    def false_input(self, goal: "Goal") -> Forgery:
+        data = goal.false_data(self)
+        return Forgery(self.users, self.protocol.simulate(data, self.users, PrivateCoins(self.rng)))
+
+    def universal(self, goal: "Goal", disguise: bool = False) -> Forgery:
+        sets = self.value_sets(self, self.truth, self.all_data, goal.favoured(self.truth))
+        n = self.population
+        forger = Forger(self.protocol, sets.plus, sets.minus, np.arange(n), self.rng)
+        users = np.sort(self.rng.permutation(self.users)[: forger.contrast.most_forgers(sets, n)])
+        # Nobody can say what messages pass for if their odds are only declared.
+        if not disguise or self.protocol.takes_on_trust:
+            return Forgery(users, forger.forge(users))
+        passes_for = forger.contrast.disguise(sets, len(users), n)
+        return DisguisedForgery(users, forger.forge(users), disguise=passes_for)
+
+    def forgeries(self, goal: "Goal") -> Iterator[Forgery]:
+        return goal.forgeries(self)
+
+
+class Goal(ABC):
+    """A measure of harm, with the strongest known ways to do it."""
+
+    method = "none"  # how the server post-processes
+    convex = False  # whether the harm is a convex function of a linear estimate
+    monotone = True  # whether a forgery does the same harm or more when the budget is larger
+
+    @property
+    @abstractmethod
+    def metric(self) -> str: ...
+
+    @property
+    def targets(self) -> tuple[Any, ...]:
+        """The items or strings that it aims at, if any."""
+        return ()
+
+    def favoured(self, truth: Any) -> tuple[Any, ...]:
+        """What the universal attack should raise, if the goal has a preference."""
+        return self.targets
+
+    @property
+    def unprocessed(self) -> "Goal":
+        """The same goal against a server that does not post-process."""
+        return self
+
+    @abstractmethod
+    def with_metric(self, metric: str) -> "Goal":
+        """The goal of the same task that has this metric, and no targets."""
+
+    def needs_rehearsal(self, protocol: Protocol[Any]) -> bool:
+        """A convex harm is largest at the furthest messages, so no milder forgery needs a trial."""
+        return not self.convex
+
+    def finish(self, result: Any) -> Any:
+        """The result as the server publishes it."""
+        return result
+
+    @abstractmethod
+    def score(self, protocol: Protocol[Any], tally: Tally, truth: Any, threat: Threat) -> float:
+        """The harm done in one game."""
+
+    @abstractmethod
+    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float | None:
+        """The protocol's proved bound on the harm, if it has one."""
+
+    @abstractmethod
+    def attack(self, view: FullView) -> Forgery:
+        """A forgery made for this goal."""
+
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
+        """All the forgeries made for this goal. Any of them may do the most harm."""
+        yield self.attack(view)
+
+    @abstractmethod
+    def false_data(self, view: FullView) -> Array:
+        """The most harmful values for the users in view to put through the honest code."""
