@@ -11,12 +11,12 @@ from chance import FALSE_ALARM, assert_mean, assert_rare
 from surveys import BODY, EVERY_TASK, HAPPY, PET, PETS, WAIT, alone, people, seeded_reports, survey
 
 import robust_ldp as rl
-from robust_ldp.attacks.full_view import FullView
-from robust_ldp.attacks.game import ATTACKS, INFORMED
-from robust_ldp.attacks.strongest import aim_again
+from robust_ldp.attacks.attacker import FullView
+from robust_ldp.attacks.strategies import ATTACKS, INFORMED, aim_again
 from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.shared.threat import Threat
 from robust_ldp.protocols.surveys.draw import SamplingGap
+from robust_ldp.tasks import task_of
 
 NORMS = {"l1": 1, "l2": 2, "linf": np.inf}
 SURE = 1 - FALSE_ALARM / 10_000  # for all the claims of this file
@@ -60,7 +60,7 @@ def forge(campaign, number, values, honest, attack, m, rng):
     part, n = campaign.question.parts[number], len(honest)
     protocol, asked = part.question.protocol, campaign.protocol.question_of(honest.users) == number
     data, mine = protocol.encode(part.question.fit(values[part.name])[0]), np.flatnonzero(asked)
-    goal = part.task.goal(protocol, data, None)
+    goal = task_of(protocol)().goal(protocol, data, None)
     truth, threat = protocol.truth(data[mine]), Threat(len(mine), m, True, 0.05, n)
     rehearsed = honest.messages.copy()
     rehearsed[mine] = protocol.make_messages(data[mine], mine, PrivateCoins(rng))
@@ -82,7 +82,7 @@ def forge(campaign, number, values, honest, attack, m, rng):
             data=data[users],
             all_data=data[mine],
             truth=truth,
-            value_sets=part.task.value_sets,
+            value_sets=task_of(protocol).value_sets,
             memo={},
             blind=lambda: view(dealt if adaptive else users, False, known, others),
             rehearse=harm,

@@ -1,4 +1,4 @@
-"""Only `tasks` knows a task by name, and an option that a task declares is offered everywhere."""
+"""Only its two halves know a task by name, and an option that it declares is offered everywhere."""
 
 import ast
 import inspect
@@ -23,7 +23,8 @@ def test_no_other_package_spells_a_tasks_name():
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Constant) and node.value in list(TASKS)
     }
-    assert spelt == {"tasks"}
+    assert spelt <= {"device", "tasks"}
+    assert spelt
 
 
 def test_one_declaration_gives_the_flag_the_keyword_and_the_campaigns_key():

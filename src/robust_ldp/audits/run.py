@@ -7,11 +7,11 @@ from typing import Any
 
 from ..core.checks import InputError, between, one_of, privacy_loss, whole
 from ..core.cluster import connect
+from ..device.kinds.options import as_list
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import ADVERSARIES, Threat, TooFewReportsError
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options
-from ..tasks.shared.options import as_list
 from ..tasks.shared.population import Population, weights
 from ..tasks.shared.task import Task
 from ..tasks.surveys.task import SurveyTask

@@ -8,6 +8,7 @@ from typing import Any, cast
 from ..core.arrays import Array
 from ..core.checks import InputError
 from ..core.text import METRIC_MEANINGS, METRIC_NAMES, ceiling, corrupt_users, figure, percent
+from ..device.kinds.surveys.entries import bucket_flags
 from ..protocols.shared.threat import ADVERSARIES
 from ..render.document import Block, Command, Gap, Heading, Paragraph, Records, Table
 from ..render.plot import Plot
@@ -16,8 +17,7 @@ from ..results.tree import Display, stacked
 from ..tasks import task_named
 from ..tasks.shared.population import missing_notice, weights
 from ..tasks.shared.task import Task
-from ..tasks.surveys.entries import bucket_flags
-from ..tasks.surveys.one_question import OneQuestion, with_stand_ins
+from ..tasks.surveys.one_question import OneQuestion
 from ..tasks.surveys.task import SurveyTask
 from .advice import CASES, device_refusals, init_command, listed, one_refusal, ways_out
 from .advice_result import BY_CASE, CERTIFICATE, FORMAT, Advice, Summary
@@ -314,14 +314,14 @@ def audit_survey(
     questions = {}
     for number, (task, (part, (column, present))) in enumerate(zip(tasks, columns, strict=True)):
         absent = int(users[~present].sum())
-        held, holders = with_stand_ins(part.question, column, users[present], absent)
+        held, holders = part.question.with_stand_ins(column, users[present], absent)
         found = audit(
             held,
             counts=holders,
             task=task,
             epsilon=epsilon,
             # A test is audited by a ratio, and its tolerance is the distance that a plan needs.
-            tolerance=None if part.task.is_test else task.entry.tolerance,
+            tolerance=None if task.entry.task.is_test else task.entry.tolerance,
             progress=partial(advance, number),
         )
         if found.findings[0].init_flags is None:

@@ -23,10 +23,10 @@ from ..core.parse_numbers import (
     typed_share,
 )
 from ..core.text import printable
+from ..device.kinds.options import Job
 from ..results.entries import Entries
 from ..results.tree import Display, Result
-from ..tasks import TASKS, all_options, task_named, tasks_with
-from ..tasks.shared.options import Function, Job, spell_out
+from ..tasks import TASKS, Function, all_options, spell_out, task_named, tasks_with
 
 _PARSERS: dict[Any, Callable[[str], Any]] = {int: typed_count, float: typed_number}
 

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ..core.checks import InputError
+from ..device.kinds.surveys.entries import with_buckets
 from ..tasks import DEFAULT_TASK, implied_task, task_named
-from ..tasks.surveys.entries import with_buckets
 from . import common
 from .common import option
 

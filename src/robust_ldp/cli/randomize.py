@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..core.checks import InputError
-from ..tasks.surveys.questionnaire import Questionnaire
+from ..device.kinds.surveys.questionnaire import Questionnaire
 from . import common
 from .common import option
 

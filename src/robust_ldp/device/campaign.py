@@ -15,9 +15,9 @@ from ..core.coins.public import MAX_SLOTS, public_seed
 from ..core.files import atomic
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import Reports
-from ..tasks import make_task
-from ..tasks.shared.question import Question
-from ..tasks.shared.task import Task
+from .kinds import KINDS
+from .kinds.kind import Kind
+from .kinds.question import Question
 from .sample import Sample
 
 # A campaign is written in the lowest format that can say it, so that older devices can take part.
@@ -46,7 +46,7 @@ class Campaign:
     works in the unit ball, so use the campaign's own `randomize` for data in its own units.
     """
 
-    task: Task = field(repr=False)
+    task: Kind = field(repr=False)
     question: Question[Any] = field(repr=False)
     _fields: Mapping[str, Any]
 
@@ -214,7 +214,7 @@ def _check_spelt_out(stored: Mapping[str, Any], written: Mapping[str, Any], what
 def _parse(given: Mapping[str, Any]) -> Campaign:
     """Check every key, and spell out the defaults so that they can never change under it."""
     settings = {key: value for key, value in given.items() if key not in _COMMON}
-    task = make_task(given.get("task"), "campaign", settings)
+    task = KINDS.make(given.get("task"), "campaign", settings)
     seed, slots = given.get("public_seed"), given.get("slots")
     if not isinstance(seed, str) or not re.fullmatch("[0-9a-f]{32}", seed):
         raise InputError("public_seed must be 32 lowercase hexadecimal digits.")
@@ -223,7 +223,7 @@ def _parse(given: Mapping[str, Any]) -> Campaign:
     epsilon = privacy_loss(given.get("epsilon"))
     question = task.question(epsilon, int(seed, 16), slots)
     common = {"task": task.name, "epsilon": epsilon, "public_seed": seed, "slots": slots}
-    keys = {"format": question.format, **common, **question.keys}
+    keys = {"format": question.lowest_format, **common, **question.keys}
     if given.get("sample") is not None:
         keys |= {"format": 3, "sample": asdict(Sample.parse(given["sample"]))}
     return Campaign(task, question, keys)

@@ -11,6 +11,7 @@ from ..core.checks import InputError, whole
 from ..core.cluster import Cluster, connect
 from ..core.coins.public import MAX_SLOTS
 from ..device.campaign import Campaign
+from ..device.kinds.options import as_list
 from ..protocols.shared.threat import Threat, TooFewReportsError
 from ..results.rounds import RoundResult, Rounds
 from ..results.run import Run
@@ -20,7 +21,6 @@ from ..store.databases import database_at, names_a_database
 from ..store.reading import StoredReports
 from ..store.sql import Database
 from ..tasks import make_task
-from ..tasks.shared.options import as_list
 from ..tasks.shared.task import Task
 from . import rounds
 from .collection import Collection, Series

@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from ..core.checks import InputError
+from ..device.kinds.surveys.questionnaire import Part
 from ..tasks.shared.population import check_numbers, check_users, missing_notice
-from ..tasks.surveys.questionnaire import Part
 from .blocks import BLOCK_CELLS, CALLED_TOTAL, PLACE, recut
 from .cells import Column, numbers_of
 from .columns import Query

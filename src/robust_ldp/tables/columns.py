@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..core.checks import InputError
 from ..core.text import printable, same_name
-from ..tasks.shared.task import Cells
+from ..device.kinds.kind import Cells
 from .numbers import decimal_mark
 
 _LISTED_NAMES = 12

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..tasks.shared.task import Cells
+from ..device.kinds.kind import Cells
 from .columns import Query
 from .folders import expand, refuse_repeats
 from .formats import open_table

@@ -1,20 +1,24 @@
-"""One module for each task. No other package knows a task by name."""
+"""The analyst's half of each task. Only this package and `device.kinds` know a task by name."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
-from ..core.checks import InputError, one_of
+from ..device.kinds.kind import Registry
+from ..device.kinds.options import Job
+from ..device.kinds.surveys.entries import QuestionFile
 from ..protocols.shared.protocol import Protocol
 from ..protocols.twin import original
 from .histogram import HistogramTask
-from .shared.options import Function, Job, Option, spell_out
 from .shared.task import Task
-from .single import SINGLE_TASKS
-from .surveys.entries import QuestionFile
-from .surveys.task import SurveyTask
+from .surveys.task import SINGLE_TASKS, SurveyTask
 
-TASKS: dict[str, type[Task]] = {**SINGLE_TASKS, SurveyTask.name: SurveyTask}
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ALL: Registry[Task] = Registry(*SINGLE_TASKS.by_name.values(), SurveyTask)
+TASKS, task_named, make_task = _ALL.by_name, _ALL.named, _ALL.make
+all_options, tasks_with = _ALL.options, _ALL.having
 DEFAULT_TASK = HistogramTask.name
 
 
@@ -22,10 +26,6 @@ def implied_task(name: str, options: Mapping[str, Any]) -> str:
     """Questions make a survey, unless another task than the default was named."""
     is_survey = name == DEFAULT_TASK and options.get("questions") is not None
     return SurveyTask.name if is_survey else name
-
-
-def task_named(name: object) -> type[Task]:
-    return TASKS[one_of("task", name, TASKS)]
 
 
 def task_of(protocol: Protocol[Any]) -> type[Task]:
@@ -40,42 +40,19 @@ def audited_task(name: str, job: Job, options: Mapping[str, Any]) -> Task:
     return make_task(implied_task(name, options), job, options)
 
 
-def all_options(job: Job) -> dict[str, Option]:
-    found: dict[str, Option] = {}
-    for task in TASKS.values():
-        for name, option in task.options(job).items():
-            if found.setdefault(name, option) != option:
-                raise TypeError(f"two tasks declare {name} differently. Share it, or rename one.")
-    return found
-
-
-def tasks_with(job: Job, option: str) -> list[str]:
-    return [task.name for task in TASKS.values() if option in task.options(job)]
-
-
-def make_task(name: object, job: Job, given: Mapping[str, Any]) -> Task:
-    """The task with the options that were given, by their keywords for this job."""
-    task, options, settings = task_named(name), all_options(job), {}
-    names = {option.keyword_for(job, key): key for key, option in options.items()}
-    for keyword, value in given.items():
-        key = names.get(keyword, "")
-        if key not in options and job != "campaign":
-            raise TypeError(f"{job}() got an unexpected keyword argument {keyword!r}")
-        if value is None or (key and isinstance(value, str) and value == options[key].off):
-            continue
-        if key not in task.options(job):
-            advice = f"Its options are {', '.join(task.options(job))}."
-            if key:
-                flag = "" if keyword == key else f" (--{key})"
-                advice = (
-                    f"Leave it out: {keyword}{flag} is for {' and '.join(tasks_with(job, key))}."
-                )
-            raise InputError(f"{keyword} does not apply to the {task.name} task. {advice}")
-        settings[key] = value
-    return task(**settings)
-
-
 def takes_task_options(job: Job) -> Callable[[Function], Function]:
     """For a function whose `**options` go to `make_task`, so that its help lists them."""
     keywords = {option.keyword_for(job, name): Any for name, option in all_options(job).items()}
     return lambda function: spell_out(function, keywords)
+
+
+def spell_out(function: Function, keywords: Mapping[str, Any]) -> Function:
+    """Show these keywords, with their annotations, in place of a function's `**options`."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in keywords.items()
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
+    return function

@@ -3,54 +3,38 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from ..attacks.goals import Norm
 from ..attacks.value_sets import AnswerSets
 from ..core.checks import one_of
-from ..core.text import percent, points
+from ..core.text import points
+from ..device.kinds.binary import BinaryKind
 from ..protocols.binary.rr import BinaryMean
 from ..protocols.histograms.hst import Histogram
 from ..protocols.histograms.unary import NRHST, OUE
-from ..protocols.shared.estimate import Estimate
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
-from .shared.device_values import read_item
-from .shared.options import EVERYWHERE, Option
 from .shared.own_code import YesOrNoAnswers
 from .shared.planning import Planning, one_variant_each, typical_frequency_error, typical_norm
 from .shared.population import Population
-from .shared.question import Question
 from .shared.study import Study, VectorStudy
 from .shared.task import Task, Words
 
 TOLERANCE = 0.05
 
 
-class YesOrNo(Question[Estimate]):
-    missing_counts_as = "half a yes"
-
-    def read(self, value: Any) -> tuple[int, bool]:
-        return read_item(value, 2)
-
-
 @dataclass(frozen=True, kw_only=True)
-class BinaryTask(Task):
-    name = "binary"
+class BinaryTask(BinaryKind, Task):
     family = BinaryMean
     value_sets = AnswerSets
-    reads = "answers"
     words = Words(
         "share",
         "answer",
         error="The error is that of the share of yes, or of no if that is larger.",
     )
-
-    delta: Annotated[
-        float, Option(EVERYWHERE, "D", "the chance δ of giving the value away.", float)
-    ] = 0.0
 
     def contenders(self, epsilon: float) -> dict[str, Protocol[Any]]:
         """Randomized response has no public coins and so no twin. Histograms of two stand in."""
@@ -63,11 +47,6 @@ class BinaryTask(Task):
 
     def usual_choice(self, name: str) -> str:
         return "rr"
-
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        if not isinstance(protocol, BinaryMean):
-            return None
-        return ["--delta", repr(protocol.delta)] if protocol.delta else []
 
     def explain(self, metric: str, error: float, size: int | None) -> str:
         return f"the share of yes is off by {points(error)}"
@@ -87,7 +66,7 @@ class BinaryTask(Task):
             blind_error=0.5,
             planning=partial(self.planning, None, metric=None),
             settings={"delta": float(self.delta)},
-            notices=[f"{warning} Only rr runs with that δ." for warning in self._warnings()],
+            notices=[f"{warning} Only rr runs with that δ." for warning in self.warnings()],
             shown={-1: "yes"},
         )
 
@@ -107,14 +86,3 @@ class BinaryTask(Task):
             expected=expected,
             share_of_distance=None if self.delta else 1 / 4,
         )
-
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> YesOrNo:
-        protocol = BinaryMean(epsilon, self.delta)
-        keys = {"delta": protocol.delta}
-        return YesOrNo(protocol=protocol, keys=keys, stand_in=0, notices=self._warnings)
-
-    def _warnings(self) -> list[str]:
-        if not self.delta:
-            return []
-        share = percent(self.delta)
-        return [f"With δ = {self.delta:g}, about {share} of the users give their answer away."]

@@ -8,25 +8,24 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ..attacks.attacker import Goal
 from ..attacks.cdf import METRICS, Ends, Shift
-from ..attacks.goals import Goal, Norm
-from ..core.arrays import Array, Bools, Floats
+from ..attacks.goals import Norm
+from ..core.arrays import Array, Floats
 from ..core.checks import InputError, between, one_of
 from ..core.parse_numbers import typed_share
-from ..core.text import exact, points, rounded_down
+from ..core.text import points, rounded_down
+from ..device.kinds.distribution import DistributionKind, OneNumber
+from ..device.kinds.options import Option, as_list
 from ..protocols.distributions.binned import Binned, as_numbers
 from ..protocols.distributions.bounds import TreeBounds
-from ..protocols.distributions.cdf import Cdf
 from ..protocols.distributions.distribution import Distribution
 from ..protocols.distributions.square_wave import SquareWave
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import Twin, original
-from .shared.device_values import read_number
-from .shared.options import EVERYWHERE, Buckets, Option, Range, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population, missing_notice
-from .shared.question import Question
 from .shared.study import Study, VectorStudy
 from .shared.task import Task, Words
 
@@ -61,29 +60,11 @@ class DistributionStudy(VectorStudy):
         return (len(self.data) + 100_000) * (self.size + 1000) * 6
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class OneNumber(Question[Cdf]):
-    ends: tuple[float, float]
-
-    missing_counts_as = "spread over the range"
-
-    def read(self, value: Any) -> tuple[float, bool]:
-        number = read_number(value)
-        fits = not math.isnan(number)
-        return number if fits else self.stand_in, fits
-
-    def fit(self, values: Any) -> tuple[Any, Bools]:
-        numbers = as_numbers(values)
-        beyond = (numbers < self.ends[0]) | (numbers > self.ends[1])
-        return numbers[0] if self.protocol.is_lone(values) else numbers, beyond
-
-
 @dataclass(frozen=True, kw_only=True)
-class DistributionTask(Task):
-    name = "distribution"
+class DistributionTask(DistributionKind, Task):
     family = Binned
     value_sets = Ends
-    reads = "numbers"
+    told_apart_by = ("branches",)
     words = Words(
         "CDF",
         "bin",
@@ -91,13 +72,6 @@ class DistributionTask(Task):
         "The CDF is the share of users up to each value. Its errors are shares too.",
     )
 
-    range: Range = None
-    bins: Annotated[int, Option(EVERYWHERE, "B", "the number of bins; 256.", int)] = 256
-    spacing: Annotated[str, Option(EVERYWHERE, "S", "linear (default) or log bins.")] = "linear"
-    branches: Annotated[
-        int | None, Option(("campaign",), "B", "the tree's branches; the best by default.", int)
-    ] = None
-    buckets: Buckets = None
     quantile: Annotated[Any, _QUANTILE] = None
     shift: Annotated[
         str, Option(("audit",), "WAY", "the attacker moves the values up, down, or either way.")
@@ -107,20 +81,6 @@ class DistributionTask(Task):
         one_of("shift", self.shift, _SIDES)
         for q in as_list(self.quantile):
             between("a quantile", q, 0, 1)
-
-    @property
-    def _ends(self) -> tuple[Any, Any]:
-        given = np.array(self.range, object)
-        if given.shape not in ((2,), (1, 2)):
-            raise InputError(
-                "a distribution needs one public range, such as --range 0:120 or (0, 120). Values "
-                "beyond it fall into the end bins."
-            )
-        low, high = given.ravel()
-        return low, high
-
-    def _tree(self, epsilon: float, **choices: Any) -> Distribution:
-        return Distribution(*self._ends, epsilon, self.bins, spacing=self.spacing, **choices)
 
     def contenders(self, epsilon: float) -> dict[str, Protocol[Any]]:
         tree = self._tree(epsilon, public_seed=0)
@@ -143,15 +103,6 @@ class DistributionTask(Task):
 
     def usual_choice(self, name: str) -> str:
         return "square-wave"
-
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        if not isinstance(protocol, Distribution):
-            return None
-        flags = ["--range", f"{exact(protocol.low)}:{exact(protocol.high)}"]
-        flags += ["--bins", str(protocol.bins)]
-        if protocol.spacing != "linear":
-            flags += ["--spacing", protocol.spacing]
-        return [*flags, "--branches", str(protocol.branches), "--buckets", str(protocol.buckets)]
 
     def explain(self, metric: str, error: float, size: int | None) -> str:
         if metric == "rank":
@@ -211,18 +162,6 @@ class DistributionTask(Task):
             certificate=Norm("linf").certificate,
             expected=_typical_error,
             share_of_distance=1 / 4,
-        )
-
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> OneNumber:
-        choices = {"branches": self.branches, "buckets": self.buckets}
-        tree = self._tree(epsilon, **choices, public_seed=public_seed, slots=slots)
-        keys = {"range": [tree.low, tree.high], "bins": tree.bins, "spacing": tree.spacing}
-        return OneNumber(
-            protocol=tree,
-            keys=keys | tree.shown_parameters,
-            format=2,
-            stand_in=tree.low,
-            ends=(tree.low, tree.high),
         )
 
 

@@ -9,26 +9,27 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..attacks.game import Outcome
-from ..attacks.goals import Goal, Norm
+from ..attacks.attacker import Goal
+from ..attacks.goals import Norm
+from ..attacks.outcome import Outcome
 from ..attacks.strings import Distort, Hide, Plant
 from ..attacks.value_sets import Strings
 from ..core.arrays import Array
-from ..core.checks import InputError, one_of, whole
+from ..core.checks import InputError, one_of
 from ..core.text import points, rounded_down
+from ..device.kinds.heavy_hitters import HeavyHittersKind
+from ..device.kinds.options import Option, as_list
 from ..protocols.shared.domain import canonical
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.strings import padded
-from ..protocols.strings.hh import HeavyHitters, Hitters
+from ..protocols.strings.hh import HeavyHitters
 from ..protocols.strings.padded import MAX_BYTES
 from ..protocols.twin import original, with_twins
-from .shared.options import EVERYWHERE, Option, Promoted, as_list
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population
-from .shared.question import Question, is_text
 from .shared.study import SHOWN, ShownTrial, Study
-from .shared.task import Task, Words
+from .shared.task import Promoted, Task, Words
 
 TOLERANCE = 0.1  # an audit lowers it to half the share of the string in question
 _TOP = 10
@@ -59,44 +60,19 @@ class StringStudy(Study):
         )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FreeText(Question[Hitters]):
-    max_bytes: int
-
-    missing_counts_as = "holding no string"
-
-    def read(self, value: Any) -> tuple[str, bool]:
-        text = canonical(value if isinstance(value, str) else self.stand_in)
-        is_short = len(text.encode(errors="surrogatepass")) <= self.max_bytes
-        fits = isinstance(value, str) & is_text(text) & is_short
-        return text if fits else self.stand_in, fits
-
-    def from_text(self, cell: str) -> str | None:
-        return cell if len(cell.encode()) <= self.max_bytes else None
-
-    @property
-    def why_invalid(self) -> str:
-        return f"is over the campaign's max_bytes={self.max_bytes}. Cut it"
-
-
 @dataclass(frozen=True, kw_only=True)
-class HeavyHittersTask(Task):
-    name = "heavy-hitters"
+class HeavyHittersTask(HeavyHittersKind, Task):
     family = HeavyHitters
     value_sets = Strings
+    told_apart_by = ("method",)
     words = Words(
         "heavy hitters",
         "distinct string",
         error="The error is the largest of any string; one not returned counts as 0.",
     )
 
-    max_bytes: Annotated[
-        int | None, Option(EVERYWHERE, "B", "the longest string, in UTF-8.", int)
-    ] = None
     promote: Promoted = None
     hide: Annotated[Any, Option(("audit",), "TEXT", "the attacker hides this.")] = None
-    method: Annotated[str, Option(("campaign",), "M", "prefix or bitstogram.")] = "prefix"
-    cells: Annotated[int | None, Option(("campaign",))] = None
 
     def goal(self, protocol: Protocol[Any], data: Array, metric: str | None) -> Goal:
         raised, hidden = as_list(self.promote), as_list(self.hide)
@@ -117,11 +93,6 @@ class HeavyHittersTask(Task):
         goal = Plant(canonical(text)) if raised else Hide(canonical(text))
         one_of("with promote or hide, metric", metric or goal.metric, [goal.metric])
         return goal
-
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        if not isinstance(protocol, HeavyHitters):
-            return None
-        return ["--max-bytes", str(protocol.max_bytes), "--method", protocol.method]
 
     def explain(self, metric: str, error: float, size: int | None) -> str:
         if metric == "linf":
@@ -184,16 +155,6 @@ class HeavyHittersTask(Task):
             expected=_typical_share_found,
             share_of_distance=1 / 4,
         )
-
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> FreeText:
-        longest = whole("max_bytes", self.max_bytes, 1, MAX_BYTES)
-        protocol = HeavyHitters(
-            longest, epsilon, self.method, self.cells, public_seed=public_seed, slots=slots
-        )
-        keys = {"max_bytes": longest, "method": protocol.method}
-        if protocol.cells:
-            keys["cells"] = protocol.cells
-        return FreeText(protocol=protocol, keys=keys, stand_in="", max_bytes=longest)
 
 
 def contenders(max_bytes: int, epsilon: float) -> dict[str, Protocol[Any]]:

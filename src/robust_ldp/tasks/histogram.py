@@ -1,6 +1,5 @@
 """The histogram task: the share of users who hold each label."""
 
-import itertools
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -8,14 +7,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..attacks.goals import Goal, LinearGoal, Norm, Promote
+from ..attacks.attacker import Goal
+from ..attacks.goals import LinearGoal, Norm, Promote
 from ..attacks.processed import Processed
 from ..attacks.value_sets import Halves
 from ..core.arrays import Array
 from ..core.checks import InputError, one_of
 from ..core.text import points, rounded_down
+from ..device.kinds.histogram import HistogramKind, bucket_choices
+from ..device.kinds.options import Option, as_list
 from ..protocols.histograms.frequency import Frequency
-from ..protocols.histograms.grr import GRR, MAX_COLLECTED_ITEMS
+from ..protocols.histograms.grr import GRR
 from ..protocols.histograms.hadamard import Hadamard
 from ..protocols.histograms.hst import Histogram
 from ..protocols.histograms.olh import OLH
@@ -24,29 +26,22 @@ from ..protocols.histograms.sketches import CMS, HCMS
 from ..protocols.histograms.subset import Subset
 from ..protocols.histograms.unary import NRHST, OUE, SUE
 from ..protocols.shared import postprocess as processing
-from ..protocols.shared.estimate import Estimate
 from ..protocols.shared.linear import ShareEstimator
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import ADVERSARIES, Threat
-from .shared.options import AuditedDomain, Buckets, DomainSize, Labels, Option, Promoted, as_list
+from ..protocols.shared.threat import Threat
 from .shared.own_code import ItemValues
 from .shared.planning import Planning, needed_size, one_variant_each, typical_frequency_error
 from .shared.population import MAX_LABELS, Population, label_flags
-from .shared.question import ItemQuestion, domain_keys, given_domain
 from .shared.study import SHOWN, Study, VectorStudy
-from .shared.task import Task, Words
+from .shared.task import AuditedDomain, Promoted, Task, Words
 
 # The default tolerances. An audit lowers one to half of the truth's own size, if that is less.
 TOLERANCES = {"l1": 0.5, "l2": 0.1, "linf": 0.05, "gain": 0.05}
-# More buckets pay only above ε ≈ 7, and an attack's work grows with their number.
-_TUNED_PLANES = 10
-_FAR = 1.3  # times the best certificate
 
 
 @dataclass(frozen=True, kw_only=True)
-class HistogramTask(Task):
-    name = "histogram"
+class HistogramTask(HistogramKind, Task):
     family = ShareEstimator
     value_sets = Halves
     words = Words("histogram")
@@ -57,13 +52,13 @@ class HistogramTask(Task):
     postprocess: Annotated[
         str, Option(("audit", "estimate"), "P", "none (default), clip or simplex.", off="none")
     ] = "none"
-    labels: Labels = None
-    domain_size: DomainSize = None
-    protocol: Annotated[str, Option(("campaign",), "NAME", "hst (default) or grr.")] = "hst"
-    buckets: Buckets = None
 
     def __post_init__(self) -> None:
         one_of("postprocess", self.postprocess, processing.METHODS)
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.chosen() is Histogram and self.buckets is None
 
     def goal(self, protocol: Protocol[Any], data: Array, metric: str | None) -> Goal:
         goal: LinearGoal
@@ -79,12 +74,6 @@ class HistogramTask(Task):
 
     def usual_choice(self, name: str) -> str:
         return "oue"
-
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        if isinstance(protocol, Histogram):
-            return ["--buckets", str(protocol.buckets)]
-        runs = type(protocol) is GRR and protocol.size <= MAX_COLLECTED_ITEMS
-        return ["--protocol", "grr"] if runs else None
 
     def explain(self, metric: str, error: float, size: int | None) -> str:
         if metric == "gain":
@@ -159,44 +148,6 @@ class HistogramTask(Task):
             items=d if norm == "l1" else 0,
         )
 
-    def question(
-        self, epsilon: float, public_seed: int, slots: int | None
-    ) -> ItemQuestion[Estimate]:
-        domain = given_domain(self.labels, self.domain_size)
-        if one_of("protocol", self.protocol, ("hst", "grr")) == "grr":
-            return self._grr_question(GRR(domain, epsilon))
-        buckets = 2 if self.buckets is None else self.buckets
-        hst = Histogram(domain, epsilon, buckets, public_seed=public_seed, slots=slots)
-        keys = {"buckets": hst.buckets, **domain_keys(hst.domain)}
-        return ItemQuestion(
-            protocol=hst,
-            keys=keys,
-            labels=hst.labels,
-            stand_in=hst.labels[0],
-            notices=partial(_bucket_advice, hst, self.buckets is not None),
-        )
-
-    def _grr_question(self, grr: GRR) -> ItemQuestion[Estimate]:
-        if self.buckets is not None:
-            raise InputError("buckets belongs to the protocol hst, and grr has none. Leave it out.")
-        if grr.size > MAX_COLLECTED_ITEMS:
-            raise InputError(
-                f"a campaign runs grr on at most {MAX_COLLECTED_ITEMS:,} labels, and it is far too "
-                "noisy long before that. Use hst."
-            )
-        return ItemQuestion(
-            protocol=grr,
-            keys={"protocol": "grr", **domain_keys(grr.domain)},
-            format=2,
-            labels=grr.labels,
-            stand_in=grr.labels[0],
-            notices=_grr_advice,
-        )
-
-
-def bucket_choices(size: int, epsilon: float) -> list[Histogram]:
-    return [Histogram(size, epsilon, 2**b, public_seed=0) for b in range(1, _TUNED_PLANES + 1)]
-
 
 def tuned_histogram(size: int, epsilon: float, goal: Goal, threat: Threat) -> Histogram:
     """The `Histogram` whose number of buckets gives the smallest certificate."""
@@ -207,32 +158,6 @@ def tuned_histogram(size: int, epsilon: float, goal: Goal, threat: Threat) -> Hi
 def _blind_error(metric: str, size: int) -> float:
     """The worst error of the best fixed guess."""
     return {"l1": 2 * (1 - 1 / size), "l2": math.sqrt(1 - 1 / size)}.get(metric, 0.5)
-
-
-def _grr_advice() -> list[str]:
-    return [
-        "With grr, a device whose value is not among the labels counts as holding a random one. "
-        'If that can happen, add a label such as "other", and map such values to it.'
-    ]
-
-
-def _bucket_advice(hst: Histogram, chosen: bool) -> list[str]:
-    """A notice if other buckets do much better. A choice may be meant for forgers, or for ℓ∞."""
-    choices, users = bucket_choices(hst.size, hst.epsilon), max(hst.slots or 10**6, 1000)
-
-    def behind(norm: str, corrupt: float, adversary: str) -> tuple[float, int]:
-        threat = Threat.parse(users, corrupt, 0.95, adversary)
-        bound, buckets = min((p.certificate(norm, threat), p.buckets) for p in choices)
-        return hst.certificate(norm, threat) / bound, buckets
-
-    ratio, best = behind("l1", 0.0, "oblivious")
-    settings = itertools.product(("l1", "l2", "linf"), (0.001, 0.01, 0.1), ADVERSARIES)
-    if ratio < _FAR or (chosen and any(behind(*setting)[0] < _FAR for setting in settings)):
-        return []
-    return [
-        f"With {hst.buckets:,} buckets the noise is {ratio:.1f} times that with --buckets {best}. "
-        "`robust-ldp plan` finds the best number for your users and forgers."
-    ]
 
 
 def baselines(size: int, epsilon: float) -> dict[str, Frequency]:

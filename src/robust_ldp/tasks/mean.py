@@ -1,43 +1,32 @@
 """The mean task, in the data's own units."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import chain
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from ..attacks.units import NormInUnits
+from ..attacks.goals import NormInUnits
 from ..attacks.universal import Disguise
 from ..attacks.value_sets import Poles
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..core.checks import InputError, one_of
-from ..core.text import exact, figure, rounded_down, same_name
-from ..protocols.means.est1 import L1Mean
-from ..protocols.means.est2 import L2Mean
-from ..protocols.means.est_inf import LinfMean
+from ..core.text import figure, rounded_down
+from ..device.kinds.mean import MeanKind
 from ..protocols.means.mean import Mean, finite_rows, lengths
 from ..protocols.means.scaling import Scaling
-from ..protocols.shared.estimate import Estimate
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original, with_twins
-from ..results.items import Limits
-from .shared.device_values import read_entries, read_number
-from .shared.options import EVERYWHERE, DomainSize, Labels, Option, Range
 from .shared.own_code import VectorValues
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
 from .shared.population import Population, check_numbers
-from .shared.question import Question, domain_keys, given_domain
 from .shared.study import SHOWN, Study, VectorStudy
 from .shared.task import Task, Words
 
 TOLERANCE = 0.1  # of the ball's radius
-_PROTOCOLS: dict[str, type[Mean]] = {"l1": L1Mean, "l2": L2Mean, "linf": LinfMean}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,52 +42,6 @@ class MeanStudy(VectorStudy):
         return float(np.linalg.norm(gap, NORMS[norm]))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Numbers(Question[Estimate]):
-    scaling: Scaling
-
-    missing_counts_as = "the middle of the range"
-
-    def read(self, value: Any) -> tuple[Floats, bool]:
-        given, d = read_entries(value, self.columns), self.scaling.dimension
-        row = np.fromiter(map(read_number, chain(given, self.stand_in)), np.float64, d)
-        is_finite = np.isfinite(row)
-        return np.where(is_finite, row, 0.0), bool(is_finite.all()) & (len(given) == d)
-
-    def fit(self, values: Any) -> tuple[Floats, Bools]:
-        given, d = finite_rows(self._by_name(values)), self.scaling.dimension
-        lone = self.protocol.is_lone(values) and given.size == d
-        if not lone and given.shape[1:] != (d,) and (given.ndim, d) != (1, 1):
-            raise InputError(
-                f"the campaign takes {d} number{'s' * (d > 1)} for each user, in the shape "
-                f"(users, {d}); got {given.shape}."
-            )
-        rows, clipped = self.scaling.shrink(given.reshape(-1, d))
-        return rows.squeeze() if lone else rows, clipped
-
-    def _by_name(self, values: Any) -> Any:
-        """Named columns in the campaign's order. Columns with no names go by their places."""
-        if hasattr(values, "collect_schema") and not hasattr(values, "to_numpy"):
-            raise InputError("the data is a lazy frame. Call its collect() first.")
-        names = list(values if isinstance(values, Mapping) else getattr(values, "columns", ()))
-        if self.columns and any(isinstance(name, str) for name in names):
-            names = [_column(names, label) for label in self.columns]
-        return np.column_stack([as_array(values[name]) for name in names]) if names else values
-
-    def finish(self, result: Estimate) -> Estimate:
-        scaling = self.scaling
-        return replace(
-            result,
-            value=scaling.restore(result.value),
-            lower=scaling.restore(result.lower),
-            upper=scaling.restore(result.upper),
-            evidence=result.evidence.knowing(scaling.allowed),
-            shared_bound=partial(scaling.restored_bound, result.shared_bound),
-            _labels=self.columns or range(scaling.dimension),
-            _limits=Limits(*scaling.ends, False, {norm: scaling.widest(norm) for norm in NORMS}),
-        )
-
-
 def _tolerance(scaling: Scaling, norm: str, shrunk: Floats, users: Ints) -> float:
     """A tenth of the radius, unless that would drown this data: its mean and also its spread."""
     mean = np.average(shrunk, axis=0, weights=users)
@@ -109,51 +52,21 @@ def _tolerance(scaling: Scaling, norm: str, shrunk: Floats, users: Ints) -> floa
     return rounded_down(own) if 1e-9 * usual < own < usual else usual
 
 
-def _column(names: list[Any], label: str) -> Any:
-    found = [name for name in names if name == label]
-    found = found or [name for name in names if same_name(str(name), label)]
-    if len(found) != 1:
-        raise InputError(
-            f"the data has no column {label!r}, or has several. Give its columns the campaign's "
-            "names, or pass an array with them in the campaign's order."
-        )
-    return found[0]
-
-
 @dataclass(frozen=True, kw_only=True)
-class MeanTask(Task):
-    name = "mean"
+class MeanTask(MeanKind, Task):
     family = Mean
     value_sets = Poles
-    reads = "numbers"
     in_own_units = True
     words = Words("mean", "column", "mean", "Errors are in the data's own units.")
 
-    norm: Annotated[str, Option(EVERYWHERE, "N", "the data's ball: linf (default), l1 or l2.")] = (
-        "linf"
-    )
-    range: Range = None
-    radius: Annotated[
-        float | None, Option(EVERYWHERE, "R", "a public bound on each row's norm.", float)
-    ] = None
-    labels: Labels = None
-    domain_size: DomainSize = None
-
     def contenders(self, dimension: int, epsilon: float) -> dict[str, Protocol[Any]]:
         """The protocol for this ball, and those for the balls that hold it."""
-        kinds = [kind for norm, kind in _PROTOCOLS.items() if NORMS[norm] >= NORMS[self.norm]]
-        made = [kind(dimension, epsilon, public_seed=0) for kind in kinds]
-        return with_twins({protocol.name: protocol for protocol in made})
-
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        if not isinstance(protocol, Mean):
-            return None
-        if self.range is None:
-            return ["--norm", protocol.metric, "--radius", exact(self.radius or 1)]
-        flags = ["--norm", protocol.metric]
-        for low, high in np.reshape(self.range, (-1, 2)):
-            flags += ["--range", f"{exact(low)}:{exact(high)}"]
-        return flags
+        made = {
+            name: entry.protocol(dimension, epsilon, public_seed=0)
+            for name, entry in self.protocols.items()
+            if NORMS[entry.when["norm"]] >= NORMS[self.norm]
+        }
+        return with_twins(made)
 
     def explain(self, metric: str, error: float, size: int | None) -> str:
         off = f"off by {figure(error)}, in the data's own units"
@@ -228,21 +141,4 @@ class MeanTask(Task):
             expected=expected,
             # Two opposite values that the bounds allow: corners of the box, or the ends of an axis.
             share_of_distance=scaling.widest(goal.norm) / 2,
-        )
-
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> Numbers:
-        names = given_domain(self.labels, self.domain_size)
-        d = names if isinstance(names, int) else len(names)
-        protocol = _PROTOCOLS[one_of("norm", self.norm, NORMS)](
-            d, epsilon, public_seed=public_seed, slots=slots
-        )
-        scaling = Scaling(self.norm, d, self.range, self.radius)
-        return Numbers(
-            protocol=protocol,
-            keys={"norm": scaling.norm, **scaling.to_dict(), **domain_keys(names)},
-            format=2 if scaling.by_column else 1,
-            stand_in=[0.0] * d,
-            columns=() if isinstance(names, int) else tuple(names),
-            rescales=not scaling.changes_nothing,
-            scaling=scaling,
         )

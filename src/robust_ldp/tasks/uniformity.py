@@ -3,30 +3,28 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from ..attacks.game import Outcome
-from ..attacks.goals import Goal
+from ..attacks.attacker import Goal
+from ..attacks.outcome import Outcome
 from ..attacks.uniformity import Alarm
 from ..attacks.value_sets import Halves
 from ..core.arrays import Array
 from ..core.checks import one_of
 from ..core.text import points
+from ..device.kinds.uniformity import USUAL_GROUPS, UniformityKind
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
 from ..protocols.twin import original, with_twins
-from ..protocols.uniformity.raptor import UniformityTest, Verdict
-from .shared.options import AuditedDomain, DomainSize, Labels, Option
+from ..protocols.uniformity.raptor import UniformityTest
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
 from .shared.population import MAX_LABELS, Population, label_flags
-from .shared.question import ItemQuestion, domain_keys, given_domain
 from .shared.study import ShownTrial, Study
-from .shared.task import Task, Words
+from .shared.task import AuditedDomain, Task, Words
 
 _PLANNED_DISTANCE = 0.5
-_USUAL_GROUPS = 32
 _OTHER_GROUPS = (16, 64, 128, 256, 512, 1024)
 # A Python device works out every group's halves, so a plan adds groups only while those are few.
 _MOST_HALVES = 2**22
@@ -49,30 +47,21 @@ class UniformityStudy(Study):
 
 
 @dataclass(frozen=True, kw_only=True)
-class UniformityTask(Task):
-    name = "uniformity"
+class UniformityTask(UniformityKind, Task):
     family = UniformityTest
     value_sets = Halves
     words = Words("skew")
     is_test = True
+    told_apart_by = ("rule",)
     most_labels = MAX_LABELS
 
     domain: AuditedDomain = None
-    labels: Labels = None
-    domain_size: DomainSize = None
-    rule: Annotated[str, Option(("campaign",), "R", "sum (default) or max.")] = "sum"
-    groups: Annotated[int, Option(("campaign",), "G", "the number of groups.", int)] = _USUAL_GROUPS
 
     def goal(self, protocol: Protocol[Any], data: Array, metric: str | None) -> Goal:
         if not metric:
             uniform = looks_uniform(data, original(protocol, UniformityTest).item_count)
             metric = "alarm" if uniform else "miss"
         return Alarm().with_metric(metric)
-
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        if not isinstance(protocol, UniformityTest):
-            return None
-        return ["--rule", protocol.rule, "--groups", str(protocol.groups)]
 
     def explain(self, metric: str, error: float, size: int | None) -> str:
         if metric == "distance":
@@ -132,18 +121,8 @@ class UniformityTask(Task):
         usual = one_variant_each(contenders(size, epsilon))
         return replace(self.planning(size, epsilon, None), contenders=usual)
 
-    def question(
-        self, epsilon: float, public_seed: int, slots: int | None
-    ) -> ItemQuestion[Verdict]:
-        domain = given_domain(self.labels, self.domain_size)
-        test = UniformityTest(
-            domain, epsilon, self.rule, self.groups, public_seed=public_seed, slots=slots
-        )
-        keys = {"rule": test.rule, "groups": test.groups, **domain_keys(test.domain)}
-        return ItemQuestion(protocol=test, keys=keys, labels=test.labels, stand_in=test.labels[0])
 
-
-def contenders(size: int, epsilon: float, groups: int = _USUAL_GROUPS) -> dict[str, Protocol[Any]]:
+def contenders(size: int, epsilon: float, groups: int = USUAL_GROUPS) -> dict[str, Protocol[Any]]:
     rules = {"raptor": "sum", "raptor-max": "max"}
     return with_twins(
         {n: UniformityTest(size, epsilon, r, groups, public_seed=0) for n, r in rules.items()}
@@ -152,8 +131,8 @@ def contenders(size: int, epsilon: float, groups: int = _USUAL_GROUPS) -> dict[s
 
 def _with_choices_of_groups(size: int, epsilon: float) -> dict[str, list[Protocol[Any]]]:
     """More groups are surer to see a skew, and add noise. The usual number wins a tie."""
-    others = [g for g in _OTHER_GROUPS if g < _USUAL_GROUPS or g * size <= _MOST_HALVES]
-    choices = [contenders(size, epsilon, groups) for groups in (_USUAL_GROUPS, *others)]
+    others = [g for g in _OTHER_GROUPS if g < USUAL_GROUPS or g * size <= _MOST_HALVES]
+    choices = [contenders(size, epsilon, groups) for groups in (USUAL_GROUPS, *others)]
     return {name: [choice[name] for choice in choices] for name in choices[0]}
 
 

@@ -1,25 +1,28 @@
-"""All that the other layers may ask about a task."""
+"""The analyst's half of a task: its contenders, its goals and its planning."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from functools import cache
-from typing import Any, ClassVar, Literal, get_args, get_type_hints
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
 
-from ...attacks.goals import Goal, Norm
+from ...attacks.attacker import Goal
+from ...attacks.goals import Norm
 from ...attacks.value_sets import ValueSets
 from ...core.arrays import Array
 from ...core.checks import one_of
+from ...device.kinds.kind import Kind
+from ...device.kinds.options import Option
+from ...device.kinds.question import Question
 from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
-from .options import Job, Option
 from .planning import Planning
 from .population import Population
-from .question import Question
 from .study import Study
 
-# How the reader takes a user's cells: as one text, one yes or no, or a number from each column.
-# Those of a survey are mixed.
-Cells = Literal["labels", "answers", "numbers", "mixed"]
+# Options that several tasks share.
+AuditedDomain = Annotated[Any, Option(("audit",))]
+Promoted = Annotated[
+    Any, Option(("audit",), "LABEL", "the attacker raises this label. May be repeated.", list[str])
+]
 
 
 @dataclass(frozen=True)
@@ -33,24 +36,22 @@ class Words:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Task(ABC):
-    """A task with its settings. A subclass's fields are its options, each with an `Option`."""
+class Task(Kind):
+    """A subclass also inherits from its `Kind`, and adds the options that no campaign has."""
 
-    name: ClassVar[str]
     family: ClassVar[type[Protocol[Any]]]  # the base class of its protocols
     value_sets: ClassVar[type[ValueSets]]
     words: ClassVar[Words]
-    reads: ClassVar[Cells] = "labels"
     is_test: ClassVar[bool] = False  # whether it gives a verdict, and not an estimate
     in_own_units: ClassVar[bool] = False  # whether errors are, and not shares
     most_labels: ClassVar[int | None] = None  # in an audit
+    # The parameters in which contenders of one class differ, and so have different names.
+    told_apart_by: ClassVar[tuple[str, ...]] = ()
 
-    @classmethod
-    @cache
-    def options(cls, job: Job) -> dict[str, Option]:
-        kinds = get_type_hints(cls, include_extras=True)
-        declared: dict[str, Option] = {f.name: get_args(kinds[f.name])[1] for f in fields(cls)}
-        return {name: option for name, option in declared.items() if job in option.jobs}
+    @property
+    def is_tuned(self) -> bool:
+        """Whether a survey's plan chooses this question's buckets."""
+        return False
 
     def goal(self, protocol: Protocol[Any], data: Array, metric: str | None) -> Goal:
         """What an attacker on this protocol is after, in the protocol's own units."""
@@ -68,10 +69,6 @@ class Task(ABC):
         """What people run today in place of this contender: the same, with the device's coins."""
         return f"nr-{name}"
 
-    @abstractmethod
-    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
-        """The flags of `init` for a contender, but for the domain; None if no campaign runs it."""
-
     def domain_flags(self, size: int | None) -> list[str]:
         """The flags of `init` for a domain of which only the size is known."""
         return ["--domain-size", str(size)] if "domain_size" in self.options("campaign") else []
@@ -87,7 +84,3 @@ class Task(ABC):
     @abstractmethod
     def planning(self, size: int | None, epsilon: float, metric: str | None) -> Planning:
         """For a plan: the contenders, and how to work out their errors with no data."""
-
-    @abstractmethod
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> Question[Any]:
-        """For a campaign: its protocol and keys, and the ways in and out of the data's units."""

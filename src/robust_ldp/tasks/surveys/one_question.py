@@ -1,34 +1,23 @@
 """One question of a survey, as a task that an audit or a plan can take like any other."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
-from ...core.arrays import Array, Ints
+from ...device.kinds.histogram import bucket_choices
+from ...device.kinds.question import ItemQuestion, Question
+from ...device.kinds.surveys.entries import QuestionEntry, bucket_flags
 from ...protocols.histograms.hst import Histogram
-from ...protocols.means.mean import finite_rows
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.threat import Threat
 from ...protocols.surveys.draw import Draw
-from ..binary import YesOrNo
-from ..heavy_hitters import FreeText
-from ..histogram import HistogramTask, bucket_choices
-from ..mean import Numbers
 from ..shared.planning import Planning
 from ..shared.population import Population
-from ..shared.question import ItemQuestion, Question
 from ..shared.study import Study
 from ..shared.task import Task
-from .entries import QuestionEntry, bucket_flags
 from .task import SurveyTask
-
-# Strings of these stand in for absent ones, as no user holds them.
-_LETTERS = [chr(code) for code in range(32)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +29,7 @@ class OneQuestion(Task):
 
     name = SurveyTask.name
 
-    entry: QuestionEntry
+    entry: QuestionEntry[Task]
     draw: Draw
     flags: list[str]  # of `init`, for the whole survey
 
@@ -60,8 +49,7 @@ class OneQuestion(Task):
 
     @property
     def is_tuned(self) -> bool:
-        task = self.entry.task
-        return isinstance(task, HistogramTask) and task.protocol == "hst" and task.buckets is None
+        return self.entry.task.is_tuned
 
     def _variants(self, epsilon: float) -> Sequence[Protocol[Any]]:
         if self.is_tuned and self._size:
@@ -101,7 +89,7 @@ class OneQuestion(Task):
         study, own = task.study(population, metric), question.protocol
         if self.is_tuned:
             own = self._best(population.epsilon, population.threat)
-        name = _name_among(study.contenders, own)
+        name = self._name_among(study.contenders, own)
         contenders = {name: own}
         if (usual := task.usual_choice(name)) in study.contenders:
             contenders.setdefault(usual, study.contenders[usual])
@@ -125,34 +113,16 @@ class OneQuestion(Task):
         return replace(
             usual,
             tolerance=self.entry.tolerance or usual.tolerance,
-            contenders={_name_among(offered, own[0]): own},
+            contenders={self._name_among(offered, own[0]): own},
             certificate=certificate,
             expected=lambda *_: math.nan,
         )
 
-
-def _name_among(contenders: Mapping[str, Protocol[Any]], own: Protocol[Any]) -> str:
-    """The task's name for this protocol, which in a survey is the same for any buckets."""
-    alike = (name for name, other in contenders.items() if other.spelt_out == own.spelt_out)
-    return next(alike, own.name).removesuffix("-tuned")
-
-
-def with_stand_ins(
-    question: Question[Any], values: Array, users: Ints, absent: int
-) -> tuple[Array, Ints]:
-    """These values and their users, and `absent` more whose messages are about uniform."""
-    stand_ins: Any = np.array([math.nan])
-    if isinstance(question, Numbers):
-        stand_ins = question.scaling.centre[None]
-        values = finite_rows(values).reshape(len(values), -1) if len(values) else stand_ins[:0]
-    elif isinstance(question, ItemQuestion):
-        stand_ins = np.array(question.labels, object)
-    elif isinstance(question, YesOrNo):
-        stand_ins = np.arange(2)
-    elif isinstance(question, FreeText):
-        texts = itertools.product(_LETTERS, repeat=min(question.max_bytes, 2))
-        stand_ins = np.array(["".join(letters) for letters in texts], object)
-    if not absent:
-        return values, users
-    shares = np.diff(np.arange(len(stand_ins) + 1) * absent // len(stand_ins))
-    return np.concatenate([values, stand_ins]), np.concatenate([users, shares])
+    def _name_among(self, contenders: Mapping[str, Protocol[Any]], own: Protocol[Any]) -> str:
+        """The task's name for this protocol, which in a survey is the same for any buckets."""
+        task = self.entry.task
+        for name, other in contenders.items():
+            same = (getattr(other, key) == getattr(own, key) for key in task.told_apart_by)
+            if type(other) is type(own) and all(same):
+                return name
+        return task.registered_name(own) or own.name

@@ -7,34 +7,36 @@ from typing import Annotated, Any, NoReturn
 from ...attacks.value_sets import ValueSets
 from ...core.arrays import Array
 from ...core.checks import InputError, one_of
+from ...device.kinds.kind import Registry
+from ...device.kinds.question import Question
+from ...device.kinds.surveys.entries import QuestionEntry, QuestionFile, entries_of
+from ...device.kinds.surveys.questionnaire import SurveyKind
 from ...protocols.shared.postprocess import METHODS
 from ...protocols.shared.protocol import Protocol
 from ...protocols.surveys.survey import Survey
+from ..binary import BinaryTask
 from ..distribution import DistributionTask
+from ..heavy_hitters import HeavyHittersTask
 from ..histogram import HistogramTask
-from ..shared.options import EVERYWHERE, Option
+from ..mean import MeanTask
 from ..shared.population import Population
-from ..shared.question import Question
 from ..shared.task import Task, Words
-from .entries import QuestionEntry, QuestionFile, entries_of
-from .questionnaire import Questionnaire
+from ..uniformity import UniformityTask
 
-_QUESTIONS = Option(
-    EVERYWHERE, "FILE", "the questions, in TOML. This implies the task.", parse=QuestionFile
+# The tasks that ask one thing, in the order of their kinds.
+SINGLE_TASKS: Registry[Task] = Registry(
+    HistogramTask, BinaryTask, MeanTask, UniformityTask, HeavyHittersTask, DistributionTask
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurveyTask(Task):
+class SurveyTask(SurveyKind, Task):
     """An audit or a plan takes it a question at a time, each as a `OneQuestion`."""
 
-    name = "survey"
     family = Survey
     value_sets = ValueSets
-    reads = "mixed"
     words = Words("answers", "question")
 
-    questions: Annotated[Any, _QUESTIONS] = None
     # These two go to the questions whose tasks have them.
     postprocess: Annotated[str, HistogramTask.options("estimate")["postprocess"]] = "none"
     quantile: Annotated[Any, DistributionTask.options("estimate")["quantile"]] = None
@@ -45,8 +47,8 @@ class SurveyTask(Task):
             _ = self.entries  # a mistake shows at once
 
     @cached_property
-    def entries(self) -> list[QuestionEntry]:
-        entries = entries_of(self.questions)
+    def entries(self) -> list[QuestionEntry[Task]]:
+        entries = entries_of(self.questions, SINGLE_TASKS)
         options = {"postprocess": self.postprocess, "quantile": self.quantile}
         for key, wish in options.items():
             if wish is None or (isinstance(wish, str) and wish == "none"):
@@ -63,9 +65,6 @@ class SurveyTask(Task):
 
     def present(self, result: Any) -> Any:
         return result.by_question({entry.name: entry.task.present for entry in self.entries})
-
-    def question(self, epsilon: float, public_seed: int, slots: int | None) -> Questionnaire:
-        return Questionnaire.of(self.entries, epsilon, public_seed, slots)
 
     @property
     def has_file(self) -> bool:

@@ -1,15 +1,13 @@
 """A task's options. Each is declared once, for Python, the commands and the campaign file."""
 
-import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from ...core.checks import InputError
 from ...core.parse_numbers import typed_number
 
 Job = Literal["audit", "plan", "campaign", "estimate"]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 EVERYWHERE: tuple[Job, ...] = ("audit", "plan", "campaign")
 
@@ -44,10 +42,6 @@ def _parse_ranges(texts: list[str]) -> list[tuple[float, float]]:
 # Those that several tasks share. `init` reads the labels from a file, with options of its own.
 Labels = Annotated[Any, Option(("campaign",))]
 DomainSize = Annotated[int | None, Option(("campaign",))]
-AuditedDomain = Annotated[Any, Option(("audit",))]
-Promoted = Annotated[
-    Any, Option(("audit",), "LABEL", "the attacker raises this label. May be repeated.", list[str])
-]
 Buckets = Annotated[
     int | None, Option(("campaign",), "G", "the hash's buckets, a power of two; see `plan`.", int)
 ]
@@ -69,15 +63,3 @@ def as_list(labels: Any) -> list[Any]:
     if isinstance(labels, str | bytes) or not hasattr(labels, "__iter__"):
         return [] if labels is None else [labels]
     return list(labels)
-
-
-def spell_out(function: Function, keywords: Mapping[str, Any]) -> Function:
-    """Show these keywords, with their annotations, in place of a function's `**options`."""
-    signature = inspect.signature(function)
-    *own, _ = signature.parameters.values()
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in keywords.items()
-    ]
-    vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
-    return function

@@ -5,22 +5,23 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from ...core.arrays import Array, Bools
-from ...core.checks import InputError
-from ...protocols.shared.domain import canonical
-from ...protocols.surveys.answers import Answers
-from ...protocols.surveys.survey import Survey, question_seed
-from ...results.questions import Questions
-from ...results.run import Run
-from ..shared.device_values import by_name
-from ..shared.question import Question
-from ..shared.task import Task
+from ....core.arrays import Array, Bools
+from ....core.checks import InputError
+from ....protocols.shared.domain import canonical
+from ....protocols.surveys.answers import Answers
+from ....protocols.surveys.survey import Survey, question_seed
+from ....results.questions import Questions
+from ....results.run import Run
+from ..kind import Kind
+from ..options import EVERYWHERE, Option
+from ..question import Question
+from ..values import by_name
 from .columns import as_table, column_of, has_value, is_one_user, own_value
-from .entries import QuestionEntry, as_keys
+from .entries import SINGLE_KINDS, QuestionEntry, QuestionFile, as_keys, entries_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Part:
     """One of a survey's questions, with its protocol."""
 
     name: str
-    task: Task
+    task: Kind
     question: Question[Any]
 
     @property
@@ -77,7 +78,11 @@ class Questionnaire(Question[Answers]):
 
     @classmethod
     def of(
-        cls, entries: Sequence[QuestionEntry], epsilon: float, public_seed: int, slots: int | None
+        cls,
+        entries: Sequence[QuestionEntry[Kind]],
+        epsilon: float,
+        public_seed: int,
+        slots: int | None,
     ) -> "Questionnaire":
         parts = [
             Part(
@@ -159,6 +164,23 @@ class Questionnaire(Question[Answers]):
             for part in self.parts
         }
         return Questions(setting=tree.setting, questions=questions)
+
+
+_QUESTIONS = Option(
+    EVERYWHERE, "FILE", "the questions, in TOML. This implies the task.", parse=QuestionFile
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyKind(Kind):
+    name = "survey"
+    reads = "mixed"
+
+    questions: Annotated[Any, _QUESTIONS] = None
+
+    def question(self, epsilon: float, public_seed: int, slots: int | None) -> Questionnaire:
+        entries = entries_of(self.questions, SINGLE_KINDS)
+        return Questionnaire.of(entries, epsilon, public_seed, slots)
 
 
 def _notices(parts: Sequence[Part]) -> list[str]:

@@ -9,13 +9,13 @@ from typing import Any, Generic
 
 import numpy as np
 
-from ...core.arrays import Bools
+from ...core.arrays import Array, Bools, Ints
 from ...core.checks import InputError, whole
 from ...protocols.shared.aggregator import Result
 from ...protocols.shared.domain import canonical
 from ...protocols.shared.protocol import Protocol
 from ...results.run import Run
-from .device_values import read_item
+from .values import read_item
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,10 +23,15 @@ class Question(Generic[Result], ABC):
     protocol: Protocol[Result]
     keys: Mapping[str, Any]  # for the campaign file, with every default spelt out
     stand_in: Any  # a value that fits. A client encodes it when the user's does not
-    format: int = 1  # the lowest campaign format that has these keys
+    format: int = 1  # the lowest campaign format that has these keys, `protocol` aside
     columns: Sequence[str] = ()  # the names of a user's numbers, if there are several
     rescales: bool = False  # whether `fit` changes values that the protocol would take as they are
     notices: Callable[[], list[str]] = list  # for whoever makes the campaign
+
+    @property
+    def lowest_format(self) -> int:
+        """A device that reads only format 1 would take a named protocol for the default."""
+        return max(self.format, 2 if "protocol" in self.keys else 1)
 
     def fit(self, values: Any) -> tuple[Any, Bools | None]:
         """The values as the protocol takes them, and which had to be clipped, if any can be."""
@@ -66,6 +71,19 @@ class Question(Generic[Result], ABC):
             "holding no label" if self.protocol.ignores_invalid_values else "holding a random label"
         )
 
+    @property
+    def spread_values(self) -> Array:
+        """Values that, held by equally many users, make messages that are about uniform."""
+        return np.array([np.nan])
+
+    def with_stand_ins(self, values: Array, users: Ints, absent: int) -> tuple[Array, Ints]:
+        """For an audit: these values and their users, and `absent` more who have no value."""
+        if not absent:
+            return values, users
+        spread = self.spread_values
+        shares = np.diff(np.arange(len(spread) + 1) * absent // len(spread))
+        return np.concatenate([values, spread]), np.concatenate([users, shares])
+
     def finish(self, result: Result) -> Result:
         """The protocol's result, in the data's own units and with all that the campaign knows."""
         return result
@@ -93,6 +111,10 @@ class ItemQuestion(Question[Result]):
             number = _without_zero_decimals(str(label))
             found[number] = None if number in found else label
         return found
+
+    @property
+    def spread_values(self) -> Array:
+        return np.array(self.labels, object)
 
     def read(self, value: Any) -> tuple[Hashable, bool]:
         if isinstance(self.labels, range):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Bools
-from ...core.checks import InputError
-from ...core.text import same_name
-from ...protocols.shared.domain import canonical
-from ...protocols.shared.reports import as_array
+from ....core.arrays import Array, Bools
+from ....core.checks import InputError
+from ....core.text import same_name
+from ....protocols.shared.domain import canonical
+from ....protocols.shared.reports import as_array
 
 
 def is_one_user(values: Any, names: Sequence[str]) -> bool:

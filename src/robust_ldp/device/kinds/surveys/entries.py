@@ -7,15 +7,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
-from ...core.checks import InputError, between, finite, one_of
-from ...core.files import opened
-from ...core.parse_numbers import typed_count
-from ...protocols.shared.domain import canonical
-from ..shared.question import Question, is_text
-from ..shared.task import Task
-from ..single import SINGLE_TASKS
+from ....core.checks import InputError, between, finite, one_of
+from ....core.files import opened
+from ....core.parse_numbers import typed_count
+from ....protocols.shared.domain import canonical
+from ..binary import BinaryKind
+from ..distribution import DistributionKind
+from ..heavy_hitters import HeavyHittersKind
+from ..histogram import HistogramKind
+from ..kind import Half, Kind, Registry
+from ..mean import MeanKind
+from ..question import Question, is_text
+from ..uniformity import UniformityKind
+
+# The kinds that ask one thing. A survey's question may be any of them.
+SINGLE_KINDS: Registry[Kind] = Registry(
+    HistogramKind, BinaryKind, MeanKind, UniformityKind, HeavyHittersKind, DistributionKind
+)
 
 MAX_QUESTIONS = 64
 MIN_WEIGHT, MAX_WEIGHT = 1e-3, 1e3
@@ -81,11 +91,11 @@ def _place(content: bytes, error: Exception) -> str:
 
 
 @dataclass(frozen=True)
-class QuestionEntry:
+class QuestionEntry(Generic[Half]):
     """One question as it was written. `tolerance` is for audits and plans alone."""
 
     name: str
-    task: Task
+    task: Half
     weight: float
     tolerance: float | None
 
@@ -115,7 +125,7 @@ def as_keys(text: str) -> str:
     return re.sub(r"--buckets (\d+)\. .*", r"buckets = \1.", text)
 
 
-def entries_of(questions: Any) -> list[QuestionEntry]:
+def entries_of(questions: Any, tasks: Registry[Half]) -> list[QuestionEntry[Half]]:
     """Text is never taken for a path here, as a collector must not make a device read a file."""
     if not isinstance(questions, list | tuple):
         raise InputError(
@@ -124,9 +134,9 @@ def entries_of(questions: Any) -> list[QuestionEntry]:
         )
     if not 1 <= len(questions) <= MAX_QUESTIONS:
         raise InputError(f"a survey has 1 to {MAX_QUESTIONS} questions; got {len(questions):,}.")
-    entries: dict[str, QuestionEntry] = {}
+    entries: dict[str, QuestionEntry[Half]] = {}
     for number, given in enumerate(questions, 1):
-        entry = _entry(given, number)
+        entry = _entry(given, number, tasks.by_name)
         if entries.setdefault(entry.name, entry) is not entry:
             twice = f"an earlier question is called {entry.name!r} too. Rename one."
             raise _mistake(str(number), "name", twice)
@@ -141,7 +151,7 @@ def bucket_flags(buckets: Mapping[str, int | None]) -> list[str]:
 
 def with_buckets(questions: Any, pairs: Iterable[str]) -> list[Any]:
     """The questions, with the buckets that each NAME=G gives in place of their own."""
-    names = [entry.name for entry in entries_of(questions)]
+    names = [entry.name for entry in entries_of(questions, SINGLE_KINDS)]
     buckets: dict[str, dict[str, int]] = {}
     for pair in pairs:
         name, _, count = canonical(pair).rpartition("=")
@@ -156,7 +166,7 @@ def with_buckets(questions: Any, pairs: Iterable[str]) -> list[Any]:
     ]
 
 
-def _entry(given: Any, number: int) -> QuestionEntry:
+def _entry(given: Any, number: int, tasks: Mapping[str, type[Half]]) -> QuestionEntry[Half]:
     if not isinstance(given, Mapping):
         raise InputError(f"question {number} must be a table of keys, such as name and task.")
     if not is_text(name := given.get("name")) or not name:
@@ -164,8 +174,8 @@ def _entry(given: Any, number: int) -> QuestionEntry:
     name = canonical(name)
     with _at(name, "task"):
         if "task" not in given:
-            raise InputError(f"it is missing. It is one of {', '.join(SINGLE_TASKS)}.")
-        task = SINGLE_TASKS[one_of("it", given.get("task"), SINGLE_TASKS)]
+            raise InputError(f"it is missing. It is one of {', '.join(tasks)}.")
+        task = tasks[one_of("it", given.get("task"), tasks)]
     with _at(name, "weight"):
         if not MIN_WEIGHT <= (weight := finite("it", given.get("weight", 1))) <= MAX_WEIGHT:
             raise InputError(f"it must be from {MIN_WEIGHT:g} to {MAX_WEIGHT:,g}; got {weight:g}.")

@@ -1,0 +1,139 @@
+"""A number for each of several columns, in the data's own units, for a mean."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.checks import InputError, one_of
+from ...core.text import exact, same_name
+from ...protocols.means.est1 import L1Mean
+from ...protocols.means.est2 import L2Mean
+from ...protocols.means.est_inf import LinfMean
+from ...protocols.means.mean import finite_rows
+from ...protocols.means.scaling import Scaling
+from ...protocols.shared.estimate import Estimate
+from ...protocols.shared.possible import NORMS
+from ...protocols.shared.protocol import Protocol
+from ...protocols.shared.reports import as_array
+from ...results.items import Limits
+from .kind import Kind, Registered
+from .options import EVERYWHERE, DomainSize, Labels, Option, Range
+from .question import Question, domain_keys, given_domain
+from .values import read_entries, read_number
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Numbers(Question[Estimate]):
+    scaling: Scaling
+
+    missing_counts_as = "the middle of the range"
+
+    def read(self, value: Any) -> tuple[Floats, bool]:
+        given, d = read_entries(value, self.columns), self.scaling.dimension
+        row = np.fromiter(map(read_number, chain(given, self.stand_in)), np.float64, d)
+        is_finite = np.isfinite(row)
+        return np.where(is_finite, row, 0.0), bool(is_finite.all()) & (len(given) == d)
+
+    def fit(self, values: Any) -> tuple[Floats, Bools]:
+        given, d = finite_rows(self._by_name(values)), self.scaling.dimension
+        lone = self.protocol.is_lone(values) and given.size == d
+        if not lone and given.shape[1:] != (d,) and (given.ndim, d) != (1, 1):
+            raise InputError(
+                f"the campaign takes {d} number{'s' * (d > 1)} for each user, in the shape "
+                f"(users, {d}); got {given.shape}."
+            )
+        rows, clipped = self.scaling.shrink(given.reshape(-1, d))
+        return rows.squeeze() if lone else rows, clipped
+
+    def _by_name(self, values: Any) -> Any:
+        """Named columns in the campaign's order. Columns with no names go by their places."""
+        if hasattr(values, "collect_schema") and not hasattr(values, "to_numpy"):
+            raise InputError("the data is a lazy frame. Call its collect() first.")
+        names = list(values if isinstance(values, Mapping) else getattr(values, "columns", ()))
+        if self.columns and any(isinstance(name, str) for name in names):
+            names = [_column(names, label) for label in self.columns]
+        return np.column_stack([as_array(values[name]) for name in names]) if names else values
+
+    @property
+    def spread_values(self) -> Array:
+        return self.scaling.centre[None]
+
+    def with_stand_ins(self, values: Array, users: Ints, absent: int) -> tuple[Array, Ints]:
+        none = self.spread_values[:0]
+        rows = finite_rows(values).reshape(len(values), -1) if len(values) else none
+        return super().with_stand_ins(rows, users, absent)
+
+    def finish(self, result: Estimate) -> Estimate:
+        scaling = self.scaling
+        return replace(
+            result,
+            value=scaling.restore(result.value),
+            lower=scaling.restore(result.lower),
+            upper=scaling.restore(result.upper),
+            evidence=result.evidence.knowing(scaling.allowed),
+            shared_bound=partial(scaling.restored_bound, result.shared_bound),
+            _labels=self.columns or range(scaling.dimension),
+            _limits=Limits(*scaling.ends, False, {norm: scaling.widest(norm) for norm in NORMS}),
+        )
+
+
+def _column(names: list[Any], label: str) -> Any:
+    found = [name for name in names if name == label]
+    found = found or [name for name in names if same_name(str(name), label)]
+    if len(found) != 1:
+        raise InputError(
+            f"the data has no column {label!r}, or has several. Give its columns the campaign's "
+            "names, or pass an array with them in the campaign's order."
+        )
+    return found[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanKind(Kind):
+    name = "mean"
+    protocols: ClassVar = {
+        "est1": Registered(L1Mean, when={"norm": "l1"}),
+        "est2": Registered(L2Mean, when={"norm": "l2"}),
+        "est-inf": Registered(LinfMean, when={"norm": "linf"}),
+    }
+
+    reads = "numbers"
+    norm: Annotated[str, Option(EVERYWHERE, "N", "the data's ball: linf (default), l1 or l2.")] = (
+        "linf"
+    )
+    range: Range = None
+    radius: Annotated[
+        float | None, Option(EVERYWHERE, "R", "a public bound on each row's norm.", float)
+    ] = None
+    labels: Labels = None
+    domain_size: DomainSize = None
+
+    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
+        if (flags := super().init_flags(protocol)) is None:
+            return None
+        if self.range is None:
+            return [*flags, "--radius", exact(self.radius or 1)]
+        for low, high in np.reshape(self.range, (-1, 2)):
+            flags += ["--range", f"{exact(low)}:{exact(high)}"]
+        return flags
+
+    def question(self, epsilon: float, public_seed: int, slots: int | None) -> Numbers:
+        names = given_domain(self.labels, self.domain_size)
+        d = names if isinstance(names, int) else len(names)
+        chosen = self.chosen(norm=one_of("norm", self.norm, NORMS))
+        protocol = chosen(d, epsilon, public_seed=public_seed, slots=slots)
+        scaling = Scaling(self.norm, d, self.range, self.radius)
+        return Numbers(
+            protocol=protocol,
+            keys=self.keys(protocol) | scaling.to_dict() | domain_keys(names),
+            format=2 if scaling.by_column else 1,
+            stand_in=[0.0] * d,
+            columns=() if isinstance(names, int) else tuple(names),
+            rescales=not scaling.changes_nothing,
+            scaling=scaling,
+        )
