@@ -13,7 +13,7 @@ from ..core.coins.private import PrivateCoins
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.linear import Linear
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import Threat
+from ..protocols.shared.threat import NormBound, Threat
 from ..protocols.twin import linear
 from .universal import DisguisedForgery, Forger
 from .value_sets import ValueSets
@@ -120,9 +120,15 @@ class Goal(ABC):
     def score(self, protocol: Protocol[Any], tally: Tally, truth: Any, threat: Threat) -> float:
         """The harm done in one game."""
 
-    @abstractmethod
     def certificate(self, protocol: Protocol[Any], threat: Threat) -> float | None:
         """The protocol's proved bound on the harm, if it has one."""
+        return self.bound_from(protocol.certificate, protocol, threat)
+
+    def bound_from(
+        self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat
+    ) -> float | None:
+        """What follows for the harm from bounds on the error's norms, such as a survey's."""
+        return None
 
     @abstractmethod
     def attack(self, view: FullView) -> Forgery:

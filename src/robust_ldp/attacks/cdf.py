@@ -13,7 +13,7 @@ from ..protocols.distributions.cdf import quantile_bin, rising
 from ..protocols.distributions.square_wave import SquareWave
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import Threat
+from ..protocols.shared.threat import NormBound, Threat
 from ..protocols.twin import Twin, original
 from .attacker import FullView, Goal
 from .directions import Harm
@@ -61,8 +61,8 @@ class Shift(Goal):
     def score(self, protocol: Protocol[Any], tally: Tally, truth: Any, threat: Threat) -> float:
         return self.harm(original(protocol, Binned).rising_cdf(tally), truth)
 
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
-        return protocol.certificate("linf", threat)  # the other two are at most that error
+    def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
+        return in_norm("linf", threat)  # the other two are at most that error
 
     def false_data(self, view: FullView) -> Array:
         return np.full(len(view.users), self.favoured(view.truth)[0], np.int16)

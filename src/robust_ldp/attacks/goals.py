@@ -11,7 +11,7 @@ from ..protocols.means.scaling import Scaling
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import Threat
+from ..protocols.shared.threat import NormBound, Threat
 from ..protocols.twin import linear
 from .attacker import FullView, Goal
 from .directions import Harm
@@ -72,8 +72,8 @@ class Norm(LinearGoal):
             return error / abs(float(error[largest]))
         return _axis(len(error), largest, np.sign(error[largest]))
 
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
-        return protocol.certificate(self.norm, threat)
+    def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
+        return in_norm(self.norm, threat)
 
 
 @dataclass(frozen=True)
@@ -129,8 +129,8 @@ class NormInUnits(Norm):
         direction = self.scaling.units * super().steepest(self.scaling.units * error)
         return direction / float(np.abs(direction).max())
 
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
+    def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
         def bound(norm: str, claims: int) -> float:
-            return protocol.certificate(norm, threat.split(claims))
+            return in_norm(norm, threat.split(claims))
 
         return self.scaling.error_bound(self.norm, bound)

@@ -10,7 +10,7 @@ from ..core.arrays import Floats
 from ..protocols.shared import postprocess
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import Threat
+from ..protocols.shared.threat import NormBound, Threat
 from ..protocols.twin import linear
 from .attacker import FullView
 from .directions import Harm
@@ -50,9 +50,9 @@ class Processed(LinearGoal):
         value = linear(protocol).point_estimate(tally)
         return self.raw.harm(postprocess.process(value, self.method) - truth)
 
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
+    def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
         def raw(norm: str, claims: int) -> float:
-            return protocol.certificate(norm, threat.split(claims))
+            return in_norm(norm, threat.split(claims))
 
         items = linear(protocol).size
         if self.targets:

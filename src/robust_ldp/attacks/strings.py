@@ -17,7 +17,7 @@ from ..core.arrays import Array, Ints
 from ..core.checks import one_of
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import Threat
+from ..protocols.shared.threat import NormBound, Threat
 from ..protocols.strings.bounds import CHECK_WEIGHT
 from ..protocols.strings.hh import HeavyHitters
 from ..protocols.twin import original
@@ -92,8 +92,8 @@ class _StringGoal(Goal):
         found = protocol.conclude(tally, threat, {})
         return self.harm(dict(zip(found.items, found.value.tolist(), strict=True)), truth)
 
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
-        return protocol.certificate("linf", threat)
+    def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
+        return in_norm("linf", threat)
 
     def false_data(self, view: FullView) -> Array:
         return view.protocol.encode([self.claim(view.truth)]).repeat(len(view.users), axis=0)

@@ -12,7 +12,7 @@ from ..core.arrays import Array, Floats, Ints
 from ..core.checks import one_of
 from ..protocols.shared.aggregator import Tally
 from ..protocols.shared.protocol import Protocol
-from ..protocols.shared.threat import Threat
+from ..protocols.shared.threat import NormBound, Threat
 from ..protocols.twin import original
 from ..protocols.uniformity.raptor import UniformityTest
 from .attacker import FullView, Goal
@@ -39,7 +39,7 @@ class Alarm(VerdictGoal):
         verdict = protocol.conclude(tally, threat, {})
         return float(verdict.statistic / verdict.threshold)
 
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
+    def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
         return 1.0  # the threshold is the proved bound on the statistic
 
     def attack(self, view: FullView) -> Forgery:

@@ -82,7 +82,7 @@ class BinaryTask(BinaryKind, Task):
             blind_error=0.5,
             epsilon=epsilon,
             contenders=one_variant_each(self.contenders(epsilon)),
-            certificate=Norm("linf").certificate,
+            bound_from=Norm("linf").bound_from,
             expected=expected,
             share_of_distance=None if self.delta else 1 / 4,
         )

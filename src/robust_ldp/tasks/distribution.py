@@ -159,7 +159,7 @@ class DistributionTask(DistributionKind, Task):
             size=self.bins,
             epsilon=epsilon,
             contenders=one_variant_each((task if self.range is None else self).contenders(epsilon)),
-            certificate=Norm("linf").certificate,
+            bound_from=Norm("linf").bound_from,
             expected=_typical_error,
             share_of_distance=1 / 4,
         )

@@ -151,7 +151,7 @@ class HeavyHittersTask(HeavyHittersKind, Task):
             blind_error=1.0,
             epsilon=epsilon,
             contenders=one_variant_each(contenders(max_bytes, epsilon)),
-            certificate=Norm("linf").certificate,
+            bound_from=Norm("linf").bound_from,
             expected=_typical_share_found,
             share_of_distance=1 / 4,
         )

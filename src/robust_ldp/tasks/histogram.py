@@ -142,7 +142,7 @@ class HistogramTask(HistogramKind, Task):
                 "hst-tuned": variants,
                 **one_variant_each(baselines(d, epsilon)),
             },
-            certificate=Norm(norm).certificate,
+            bound_from=Norm(norm).bound_from,
             expected=partial(typical_frequency_error, norm),
             share_of_distance=2 ** (1 / NORMS[norm]) / 4,
             items=d if norm == "l1" else 0,

@@ -137,7 +137,7 @@ class MeanTask(MeanKind, Task):
             size=d,
             epsilon=epsilon,
             contenders=one_variant_each(self.contenders(d, epsilon)),
-            certificate=goal.certificate,
+            bound_from=goal.bound_from,
             expected=expected,
             # Two opposite values that the bounds allow: corners of the box, or the ends of an axis.
             share_of_distance=scaling.widest(goal.norm) / 2,

@@ -109,7 +109,7 @@ class UniformityTask(UniformityKind, Task):
             blind_error=2 * (1 - 1 / d),  # no data is further from uniform
             epsilon=epsilon,
             contenders=_with_choices_of_groups(d, epsilon),
-            certificate=lambda test, threat: min(test.certificate("l1", threat), 2.0),
+            bound_from=lambda in_norm, _, threat: min(in_norm("l1", threat), 2.0),
             expected=_typical_distance,
             # The lower bound moves shares between two halves, and leaves an odd item alone.
             share_of_distance=(d - d % 2) / d,

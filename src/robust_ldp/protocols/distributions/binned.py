@@ -15,6 +15,7 @@ from ...core.checks import InputError, finite, one_of, whole
 from ..shared.aggregator import Tally
 from ..shared.domain import flat_values
 from ..shared.protocol import Protocol
+from ..shared.value_space import ValueSpace
 from .cdf import Cdf
 
 MAX_BINS = 4096
@@ -81,6 +82,10 @@ class Binned(Protocol[Cdf]):
             )
         if not np.all(np.diff(self.edges) > 0):
             raise InputError(f"the range is too narrow for {self.bins:,} bins. Use fewer.")
+
+    @property
+    def value_space(self) -> ValueSpace:
+        return ValueSpace(self.bins, "linf")
 
     @cached_property
     def edges(self) -> Floats:

@@ -18,6 +18,7 @@ from ..shared.one_bit import OneBit
 from ..shared.possible import NORMS, Ball, Possible
 from ..shared.reports import as_array
 from ..shared.threat import Threat
+from ..shared.value_space import ValueSpace
 
 MAX_DIMENSION = 2**22
 # A vector scaled to length 1 in single precision can come out this much longer.
@@ -56,6 +57,10 @@ class Mean(OneBit[Estimate], Estimator):
     def __post_init__(self) -> None:
         self._set("dimension", whole("dimension", self.dimension, 1, MAX_DIMENSION))
         super().__post_init__()
+
+    @property
+    def value_space(self) -> ValueSpace:
+        return ValueSpace(self.dimension, self.metric, low=-1.0)
 
     @property
     def size(self) -> int:

@@ -16,6 +16,7 @@ from ...core.checks import InputError, whole
 from .aggregator import Result
 from .protocol import Protocol
 from .reports import as_array, whole_numbers
+from .value_space import ValueSpace
 
 MAX_ITEMS = 2**24
 
@@ -92,6 +93,10 @@ class OnDomain(Protocol[Result]):
     def __post_init__(self) -> None:
         self._set("domain", parse_domain(self.domain))
         super().__post_init__()
+
+    @property
+    def value_space(self) -> ValueSpace:
+        return ValueSpace(self.item_count, "l1")
 
     @property
     def _domain(self) -> Domain:

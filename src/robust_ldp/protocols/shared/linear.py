@@ -21,6 +21,7 @@ from .evidence import VectorEvidence
 from .possible import Possible, Shares
 from .protocol import Protocol, PublicCoinProtocol
 from .threat import Threat
+from .value_space import ValueSpace
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Reach:
 
 class Linear(Protocol[Result]):
     """A protocol whose result rests on a sum of contributions."""
+
+    @property
+    def value_space(self) -> ValueSpace:
+        return ValueSpace(self.size, "l1")
 
     def truth(self, data: Array) -> Floats:
         return self.value_sum(data) / len(data)

@@ -13,6 +13,7 @@ from ...core.coins.private import PrivateCoins
 from ...core.coins.public import MAX_SLOTS, public_seed
 from .aggregator import Aggregator, Result
 from .device import Device
+from .value_space import ValueSpace
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Protocol(Device, Aggregator[Result]):
 
     # Whether its certificate and its `odds` rest on what a user has declared about it.
     takes_on_trust: ClassVar[bool] = False
+
+    @property
+    def value_space(self) -> ValueSpace:
+        """Where a user's part of `truth` lies. A survey's question needs it."""
+        raise NotImplementedError
 
     @property
     def spelt_out(self) -> str:

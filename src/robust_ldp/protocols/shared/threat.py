@@ -149,3 +149,7 @@ class Threat:
         whole = self.outer or self
         n, m, ways = whole.users, whole.corrupt, 2 if whole.adaptive else 1
         return math.log((ways * m * m + n) / max(n - m, 1) + 1)
+
+
+# A proved bound on the error in a norm, under a threat.
+NormBound = Callable[[str, Threat], float]

@@ -21,6 +21,7 @@ from ..shared.possible import Shares
 from ..shared.protocol import PublicCoinProtocol
 from ..shared.reports import MessageFormat
 from ..shared.threat import Threat
+from ..shared.value_space import ValueSpace
 from . import padded
 from .bounds import CHECK_WEIGHT, StringBounds
 from .padded import MAX_BYTES
@@ -93,6 +94,10 @@ class HeavyHitters(PublicCoinProtocol[Hitters]):
             )
         elif self.cells is not None:
             raise InputError('cells belongs to method="bitstogram". Leave it out.')
+
+    @property
+    def value_space(self) -> ValueSpace:
+        return ValueSpace(None, "l1")
 
     @property
     def spelt_out(self) -> str:

@@ -5,10 +5,8 @@ That truth differs from everybody's by the luck of the draw, and by the users wh
 adds or silences. docs/surveys.md derives each line.
 """
 
-import copy
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,8 @@ from ..shared.groups import Groups
 from ..shared.possible import NORMS
 from ..shared.protocol import Protocol
 from ..shared.threat import Threat
-from .values import Values
+from ..shared.value_space import ValueSpace
+from ..twin import original
 
 # The parts of a question's chance of failure: the draw gets one, and the protocol the others.
 _PARTS = 5
@@ -52,7 +51,7 @@ class Draw:
     def gap(self, protocol: Protocol[Any], threat: Threat, reports: int) -> "SamplingGap":
         return SamplingGap(
             Groups(1 / self.share),
-            Values.of(protocol),
+            original(protocol, Protocol).value_space,
             threat.split(self.questions * _PARTS),
             reports,
             self.inside(threat, reports).corrupt,
@@ -72,12 +71,6 @@ class Draw:
         own = protocol.certificate(norm, self.inside(threat, reports))
         return own + self.gap(protocol, threat, reports).in_norm(norm)
 
-    def foreseeing(self, protocol: Protocol[Any]) -> Protocol[Any]:
-        """A copy whose `certificate` is `foreseen`, for the goals that build on that."""
-        asked = copy.copy(protocol)
-        vars(asked)["certificate"] = partial(self.planned_certificate, protocol)
-        return asked
-
     def _fewest_reports(self, threat: Threat) -> int:
         """Forgers report for other questions, or an adaptive attacker silences this one's users."""
         groups, n, m = Groups(1 / self.share), threat.users, threat.corrupt
@@ -94,7 +87,7 @@ class SamplingGap:
     """
 
     groups: Groups
-    values: Values
+    values: ValueSpace
     threat: Threat
     reports: int
     forgers: int

@@ -7,6 +7,7 @@ a forecast, and no guarantee.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -14,8 +15,11 @@ from ...core.bounds import lower
 from ...core.checks import InputError
 from ...protocols.histograms.frequency import Frequency
 from ...protocols.shared.protocol import Protocol
-from ...protocols.shared.threat import Threat
+from ...protocols.shared.threat import NormBound, Threat
+from ...protocols.surveys.draw import Draw
 from ...protocols.twin import original
+
+_EVERYBODY = Draw(share=1.0, questions=1)
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,15 @@ class Planning:
     blind_error: float  # what can be guaranteed with no reports at all
     epsilon: float
     contenders: Mapping[str, Sequence[Protocol[Any]]]
-    certificate: Callable[[Protocol[Any], Threat], float]
+    bound_from: Callable[[NormBound, Protocol[Any], Threat], float]  # as a goal's
     expected: Callable[[Protocol[Any], Threat], float]
     share_of_distance: float | None
     items: int = 0
     size: int | None = None  # the domain's, where the task worked it out itself
+    draw: Draw = _EVERYBODY  # unless this is a survey's question
+
+    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float:
+        return self.bound_from(partial(self.draw.planned_certificate, protocol), protocol, threat)
 
     def best(self, name: str, threat: Threat) -> tuple[float, Protocol[Any]]:
         """The adaptive certificate covers dealt slots too. No data sways which one is taken."""

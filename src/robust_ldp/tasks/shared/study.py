@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,10 @@ class Study(ABC):
 
     def certificate(self, protocol: Protocol[Any], threat: Threat) -> float | None:
         """What is proved about the goal's harm."""
-        asked = self.draw.foreseeing(protocol) if self.draw else protocol
-        return self.goal.certificate(asked, threat)
+        if self.draw is None:
+            return self.goal.certificate(protocol, threat)
+        in_norm = partial(self.draw.planned_certificate, protocol)
+        return self.goal.bound_from(in_norm, protocol, threat)
 
     def says_nothing(self, sample: ShownTrial) -> bool:
         """Whether this result is empty, whatever its error."""

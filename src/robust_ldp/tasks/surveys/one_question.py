@@ -106,15 +106,11 @@ class OneQuestion(Task):
         usual = self.entry.task.planning(self._size, epsilon, metric)
         own = self._variants(epsilon)
         offered = {name: variants[0] for name, variants in usual.contenders.items()}
-
-        def certificate(protocol: Protocol[Any], threat: Threat) -> float:
-            return usual.certificate(self.draw.foreseeing(protocol), threat)
-
         return replace(
             usual,
             tolerance=self.entry.tolerance or usual.tolerance,
             contenders={self._name_among(offered, own[0]): own},
-            certificate=certificate,
+            draw=self.draw,
             expected=lambda *_: math.nan,
         )
 

@@ -2,20 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-from ..distributions.binned import Binned
-from ..means.mean import Mean
-from ..shared.domain import OnDomain
-from ..shared.linear import Linear
-from ..shared.possible import NORMS
-from ..shared.protocol import Protocol
-from ..strings.hh import HeavyHitters
-from ..twin import original
+from .possible import NORMS
 
 
 @dataclass(frozen=True)
-class Values:
+class ValueSpace:
     """Vectors of length at most 1 in the norm `ball`, whose entries lie from `low` to 1.
 
     `entries` is None if there is one for every string. A value that does not fit counts as some
@@ -25,19 +17,6 @@ class Values:
     entries: int | None
     ball: str
     low: float = 0.0
-
-    @classmethod
-    def of(cls, protocol: Protocol[Any]) -> "Values":
-        inner = original(protocol, Protocol)
-        if isinstance(inner, Mean):
-            return cls(inner.dimension, inner.metric, low=-1.0)
-        if isinstance(inner, Binned):
-            return cls(inner.bins, "linf")
-        if isinstance(inner, HeavyHitters):
-            return cls(None, "l1")
-        if isinstance(inner, OnDomain):
-            return cls(inner.item_count, "l1")
-        return cls(original(inner, Linear).size, "l1")
 
     @property
     def width(self) -> float:
