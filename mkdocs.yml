@@ -10,10 +10,7 @@ validation:
   unrecognized_links: warn
 nav:
   - index.md
-  - tutorial.md
-  - choosing.md
-  - Jobs: [audit.md, black-box.md, own-protocol.md, plan.md, collect.md]
-  - Real devices: [collector.md, devices.md, rounds.md, operating.md]
-  - Protocols: [histogram.md, binary.md, means.md, distributions.md, uniformity.md, heavy-hitters.md, surveys.md, deployed.md]
-  - Method: [attacks.md, large-audits.md, certificates.md, paper.md, reproduced.md, benchmarks.md]
-  - Reference: [commands.md, api.md, files.md, formats.md, migrating.md, architecture.md]
+  - Tutorial: [tutorial.md]
+  - Guides: [choosing.md, audit.md, black-box.md, plan.md, collect.md, tasks.md, histogram.md, surveys.md, devices.md, rounds.md, operating.md]
+  - Reference: [commands.md, api.md, collector.md, files.md, formats.md, attacks.md, benchmarks.md, upgrading.md, architecture.md]
+  - Proofs: [certificates.md, derivations.md, paper.md]

@@ -1,4 +1,4 @@
-"""Regenerate docs/reproduced.md and its plots. It takes a few minutes."""
+"""Regenerate docs/paper.md from its table of results on, with the plots. It takes a few minutes."""
 
 import io
 import math
@@ -239,14 +239,12 @@ def main():
         leaks=leaks,
         slack=slack,
     )
-    (DOCS / "reproduced.md").write_text(page, encoding="utf-8")
+    path = DOCS / "paper.md"
+    written_by_hand = path.read_text(encoding="utf-8").partition(page.splitlines()[0])[0]
+    path.write_text(written_by_hand + page, encoding="utf-8")
 
 
 PAGE = """\
-# The paper, reproduced
-
-`make paper` regenerates this page and its plots from `scripts/reproduce.py`.
-
 ## The table of results
 
 Each panel varies one of m/n = 2%, ε = 0.5 and d = 16, with 256,000 users on uniform data or the
@@ -262,14 +260,14 @@ only §3's applies, which has no √d. The certificate holds at 95%, against the
 |---|---|---|---|---|
 {table}
 
-An adaptive attacker on `hst` or `est2` gains a factor that grows as √ln(n/m), which flattens the
+An adaptive adversary on `hst` or `est2` gains a factor that grows as √ln(n/m), which flattens the
 exponent in m/n. The reach c + 1 is proportional to 1/ε only for small ε.
 
 {plots}
 
 ## Public coins: d against √d (§6)
 
-Under the oblivious attack, with 5% of 1,024,000 users corrupt and ε = 1, the ℓ1 shift grows as
+Under the oblivious attack, with 5% forgers among 1,024,000 users and ε = 1, the ℓ1 shift grows as
 d^{hst:.2f} for `hst` and as d^{twin:.2f} for `nr-hst`.
 
 ![The shift against d](images/paper-gap.svg)

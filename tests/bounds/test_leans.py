@@ -31,7 +31,7 @@ def leans():
 
 
 def fourth_moment(d, p2, p4):
-    """As in docs/uniformity.md."""
+    """As in docs/derivations.md."""
     if d % 2:
         return (3 * (d - 1) ** 2 * p2**2 - d * (2 * d - 1) * p4) / (d * (d - 2))
     return (3 * d * (d - 2) * p2**2 - 2 * d**2 * p4) / ((d - 1) * (d - 3))

@@ -42,7 +42,8 @@ class MyGRR(rl.HistogramProtocol):
 
 
 def test_the_manuals_example_is_this_one_and_is_short():
-    shown = re.search(r"```python\n(.*?)```", (ROOT / "docs/own-protocol.md").read_text(), re.S)[1]
+    section = (ROOT / "docs/black-box.md").read_text("utf-8").split("## A protocol\n")[1]
+    shown = re.search(r"```python\n(.*?)```", section, re.S)[1]
     assert EXAMPLE.read_text().endswith(shown)
     assert len(EXAMPLE.read_text().splitlines()) < 50
     assert not re.search(r"[ .]_[a-z]", shown)

@@ -27,7 +27,7 @@ def for_twin(claim):
     return pb.Claim(claim.n, claim.m + repeats, False, 0.99 * claim.beta)
 
 
-# docs/deployed.md
+# docs/derivations.md: deployed
 
 
 def _deployed_noise(norm, d, n, v, u, a, claim):
@@ -87,7 +87,7 @@ def rappor(d, epsilon, k, bits, norm, claim):
     return (noise + ones(d, norm) * sorting) / fewest + push
 
 
-# docs/means.md
+# docs/derivations.md: means
 
 
 def stretch(d):
@@ -173,7 +173,7 @@ def _gains_on_sphere(c, d, adaptive):
     return pb.best_by_law([(gains, chances)], (c + adaptive) * stretch(d) / math.sqrt(d))
 
 
-# docs/uniformity.md
+# docs/derivations.md: uniformity
 
 
 def threshold(rule, groups, epsilon, claim):
@@ -196,7 +196,7 @@ def distance_caught(rule, groups, d, epsilon, claim):
     return lean * math.sqrt(d) / floor
 
 
-# docs/heavy-hitters.md
+# docs/derivations.md: heavy-hitters
 
 
 @dataclass(frozen=True)
@@ -280,7 +280,7 @@ class Strings:
         return max(held[~found].max() / n, self.widest(checking))
 
 
-# docs/distributions.md
+# docs/derivations.md: distributions
 
 
 @cache
@@ -360,7 +360,7 @@ class Tree:
         return (noise + self.push(claim.for_push.part(1 / 4))) / n + m / (n - 2 * m)
 
 
-# docs/surveys.md
+# docs/derivations.md: surveys
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The certificates of `Distribution`. docs/distributions.md derives them.
+"""The certificates of `Distribution`. docs/derivations.md derives them.
 
 The CDF at an edge is a weighted sum of each level's items, and a level is a group of users.
 """

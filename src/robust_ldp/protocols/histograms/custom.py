@@ -30,7 +30,7 @@ class HistogramProtocol(Frequency):
     """Subclass this to get estimates, attacks and a row in the audit for a protocol of your own.
 
     It is made as `Yours(domain, epsilon)`. Items are the numbers 0 to `self.size` − 1. Define
-    `message_range`, `p`, `q`, `perturb` and `supports`; docs/own-protocol.md has an example.
+    `message_range`, `p`, `q`, `perturb` and `supports`; docs/black-box.md has an example.
 
     There is a certificate only if you also declare `correlation`. It rests on your declarations.
     They are checked on a sample when the protocol is made, which catches blunders, and is no proof.

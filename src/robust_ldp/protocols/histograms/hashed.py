@@ -1,7 +1,7 @@
 """What the deployed protocols share: a device picks one of a fixed family of hashes.
 
 Items collide under those hashes, which ties their noise together and biases their estimates.
-docs/deployed.md derives the certificate.
+docs/derivations.md derives the certificate.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The least ε that a protocol's declared p, q and correlation imply.
 
-It takes no sample, so it is as sharp for any number of items. docs/own-protocol.md has the proof.
+It takes no sample, so it is as sharp for any number of items. docs/derivations.md has the proof.
 """
 
 import math

@@ -185,7 +185,7 @@ class RAPPOR(OnDomain[Estimate], FixedHashes):
         return np.asarray(self._weights.reshape(self.size, -1) @ self._counts(tally)[0].ravel())
 
     def certificate(self, norm: str, threat: Threat) -> float:
-        """docs/deployed.md derives it. Nothing is proved if a cohort may have no honest report."""
+        """docs/derivations.md derives it. Nothing is proved if a cohort may lack honest reports."""
         n, m, k, d, one = threat.users, threat.corrupt, self.cohorts, self.size, self._bounds
         third, usual = threat.split(3), max(n - m, 0) / k
         # The honest reports if every cohort had as few as the smallest one may.

@@ -1,4 +1,4 @@
-"""The certificates of `HeavyHitters`. docs/heavy-hitters.md derives them.
+"""The certificates of `HeavyHitters`. docs/derivations.md derives them.
 
 A group that holds one user in `weight` estimates a share as `weight` times its contributions over
 all n users. So its variance, and each forger in it, count `weight` times as much.

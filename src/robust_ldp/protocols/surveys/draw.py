@@ -2,7 +2,7 @@
 
 Given the draw, the question's protocol certifies its estimate against the truth of its own users.
 That truth differs from everybody's by the luck of the draw, and by the users whom the attacker
-adds or silences. docs/surveys.md derives each line.
+adds or silences. docs/derivations.md derives each line.
 """
 
 import math

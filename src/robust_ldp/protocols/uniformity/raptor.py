@@ -150,7 +150,7 @@ class UniformityTest(OnDomain[Verdict], Grouped[Verdict]):
     def certificate(self, norm: str, threat: Threat) -> float:
         """An ℓ1 distance from uniform at which the test surely raises an alarm, under any attack.
 
-        docs/uniformity.md derives it. It is several times the distance that is caught in practice.
+        docs/derivations.md derives it. It is several times the distance that is caught in practice.
         """
         n, m, groups, half = threat.users, threat.corrupt, self.groups, threat.split(2)
         lost = tails.hoeffding(n + m, 2, half.log_inverse_beta) + 2 * m
