@@ -1,21 +1,19 @@
-"""Rewrite the README's sample output and plot, and the command reference, from the real thing."""
+"""Rewrite the README's table and plot, and the command reference, from the real thing."""
 
 import io
+import math
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-from rich.console import Console
 
 import robust_ldp as rl
-from robust_ldp.render import terminal
 from robust_ldp.render.figures import canvas
 from robust_ldp.render.plot import BLUE, GREY, INK, RED
-from robust_ldp.results.tree import Display
 from robust_ldp.tables.collapse import collapse
-from robust_ldp.tables.read import FLIGHTS, flights
+from robust_ldp.tables.read import flights
 
 ROOT = Path(__file__).parent.parent
 FORGERS, EPSILON = 0.01, 1.0
@@ -58,7 +56,7 @@ def flights_picture(destinations, counts):
         figure.axes[0].set_ylabel("share of flights")
         figure.supxlabel(
             f"{len(values):,} flights from New York, one user each. ε = {EPSILON:g}, and the "
-            "server deals the slots.\n"
+            "adversary is oblivious.\n"
             "One simulated attack on each. The estimates are not rescaled.",
             fontsize=9,
             color=INK,
@@ -70,16 +68,16 @@ destinations, counts = collapse([flights()], None)
 picture = flights_picture(destinations, counts)
 (ROOT / "docs/images/flights.svg").write_text(picture, encoding="utf-8")
 
-audit = rl.audit(destinations, counts=counts)
-# As in the command, since the bundled data has no file for `init` to read its labels from.
-audit = audit.with_domain(audit.asked.domain_flags(audit.domain_size))
-screen = io.StringIO()
-terminal.show(
-    audit.document(Display(place="terminal", source=FLIGHTS)), Console(file=screen, width=80)
-)
+found = {one["name"]: one for one in rl.audit(destinations, counts=counts).to_dict()["protocols"]}
 readme = ROOT / "README.md"
-block = re.compile(r"(?<=```text\n).*?(?=```)", re.DOTALL)
-text = block.sub(lambda _: screen.getvalue(), readme.read_text(encoding="utf-8"), count=1)
+text = readme.read_text(encoding="utf-8")
+for name in ("hst", "grr", "oue"):
+    cells = [f"{found[name]['errors']['none']:.2f}"]
+    for adversary in ("oblivious", "adaptive"):
+        # As in the command's table, a certificate rounds up.
+        certificate = math.ceil(100 * found[name]["certificates"][adversary]) / 100
+        cells += [f"{found[name]['attack_errors'][adversary]:.2f}", f"{certificate:.2f}"]
+    text = re.sub(rf"^(\| `{name}`[^|]*\|).*", rf"\1 {' | '.join(cells)} |", text, flags=re.M)
 readme.write_text(text, encoding="utf-8")
 
 reference = """\
