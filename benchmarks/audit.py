@@ -67,9 +67,9 @@ def foresight():
     for name, (values, options) in audits.items():
         with mock.patch.object(duration, "seconds", listen):
             rl.audit(values, notify=print, **options)
-        planned_certificate, took = said[0], time.perf_counter() - said[1]
-        title = f"{name}: foreseen {planned_certificate:.0f} s, took {took:.0f} s; off by"
-        report(title, max(planned_certificate / took, took / planned_certificate), "×", at_most=2)
+        predicted, took = said[0], time.perf_counter() - said[1]
+        title = f"{name}: predicted {predicted:.0f} s, took {took:.0f} s; off by"
+        report(title, max(predicted / took, took / predicted), "×", at_most=2)
 
 
 if __name__ == "__main__":
