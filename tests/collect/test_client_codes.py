@@ -10,7 +10,7 @@ from unittest import mock
 import devices
 import mock_collector
 import pytest
-from mock_collector import CAMPAIGN, STATIC, Reply, ticket
+from mock_collector import CAMPAIGN, Reply, ticket
 from places import ROOT
 
 import robust_ldp as rl
@@ -114,7 +114,9 @@ def test_the_manual_and_the_types_list_every_code():
     codes = {code for code, _ in REFUSALS} | {"storage_failed", "unreachable", "unconfirmed"}
     manual = (ROOT / "docs/devices.md").read_text("utf-8").partition("## Errors")[2]
     assert set(re.findall(r"^\| `([a-z_]+)` \|", manual, re.M)) == codes
-    unions = re.findall(r"readonly code:[^;]*", (STATIC / "client.d.ts").read_text("utf-8"))
+    unions = re.findall(
+        r"readonly code:[^;]*", (ROOT / "clients/js/client.d.ts").read_text("utf-8")
+    )
     assert set(re.findall(r'"(\w+)"', "".join(unions))) == codes
 
 

@@ -65,7 +65,7 @@ def test_the_package_has_its_types_and_needs_nothing(project):
     assert [path.name for path in installed.parent.glob("[!.]*")] == ["robust-ldp"]
     for entry in package["exports"].values():
         assert (installed / entry["types"]).is_file()
-    suffixes = {path.suffix for path in (installed / "src").rglob("*") if path.is_file()}
+    suffixes = {path.suffix for path in (installed / "clients").rglob("*") if path.is_file()}
     assert suffixes == {".js", ".ts"}
 
 

@@ -11,7 +11,6 @@ import re
 import runpy
 import subprocess
 import tempfile
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +20,10 @@ from surface_results import ITEMS, ROWS, WORDS, collections, json_keys, survey_a
 
 import robust_ldp as rl
 from robust_ldp.cli import app
-from robust_ldp.server.client_js import joined_client
+from robust_ldp.server.client_js import SOURCES, joined_client
 from robust_ldp.server.service import create_app
 
-STATIC = files("robust_ldp.server") / "static"
+STATIC = SOURCES.parent
 SOURCE_TREE = Path(rl.__file__).parents[2]
 RELEASED = ROOT / "tests" / "released.json"
 REQUIRED = "(required)"

@@ -1,4 +1,4 @@
-"""The JavaScript client as one module, joined from those in static/client/.
+"""The JavaScript client as one module, joined from those in clients/js/client/.
 
 They share one scope there. So their top-level names must differ, and they import by name alone,
 with no `as` and no circle.
@@ -6,16 +6,17 @@ with no `as` and no circle.
 
 import posixpath
 import re
-from importlib.resources import files
-from importlib.resources.abc import Traversable
+from pathlib import Path
 
-SOURCES = files("robust_ldp.server") / "static" / "client"
+# A wheel has a copy of clients/js/client here. An editable install reads the checkout's own.
+_PACKED = Path(__file__).parent / "static" / "client"
+SOURCES = _PACKED if (_PACKED / "index.js").exists() else _PACKED.parents[4] / "clients/js/client"
 
 _LINK = re.compile(r'^(import|export) (\{[\w\s,]+\}) from "(\.[\w./-]+)";\n+', re.MULTILINE)
 _EXPORT = re.compile(r"^export ", re.MULTILINE)
 
 
-def joined_client(sources: Traversable = SOURCES) -> str:
+def joined_client(sources: Path = SOURCES) -> str:
     """All that index.js needs, each module after those that it imports, with index.js's exports."""
     bodies: dict[str, str] = {}
 
