@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import stats
 
 import robust_ldp as rl
-from robust_ldp.core.bounds.reduction import leaky, least_epsilon
+from robust_ldp.core.bounds.lower import leaky, least_epsilon
 from robust_ldp.core.threads import thread_map
 from robust_ldp.protocols.shared.possible import NORMS
 from robust_ldp.render.figures import canvas

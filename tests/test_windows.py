@@ -17,7 +17,7 @@ from rich.console import Console
 import robust_ldp as rl
 from robust_ldp.cli import main
 from robust_ldp.core import files as _files
-from robust_ldp.core.signs import SPELL_OUT
+from robust_ldp.core.text import SPELL_OUT
 from robust_ldp.render import terminal
 from robust_ldp.render.document import Document, Paragraph, Table
 from robust_ldp.store.sqlite_file import read_only_uri

@@ -15,7 +15,7 @@ from scipy import stats
 
 import robust_ldp as rl
 from robust_ldp.attacks.universal import Forger
-from robust_ldp.core.bounds.reduction import decompose, leaky, least_epsilon
+from robust_ldp.core.bounds.lower import decompose, leaky, least_epsilon
 from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.tasks import task_of
 

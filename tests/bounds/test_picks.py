@@ -12,8 +12,7 @@ import pytest
 from scipy import special, stats
 
 from robust_ldp.core.bounds.forgers import HashedForgers
-from robust_ldp.core.bounds.gains import of_directions, of_signs
-from robust_ldp.core.bounds.picks import Gains, log_inverse_beta_if_picked
+from robust_ldp.core.bounds.gains import Gains, log_inverse_beta_if_picked, of_directions, of_signs
 
 ROUNDING = 1e-9
 SURPRISES = [0.1, 0.7, 3.0, 14.0]

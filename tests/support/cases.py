@@ -72,7 +72,7 @@ def grr_law(protocol, value, user):
 
 
 def unary_law(protocol, value, user):
-    cleared, other = (chance.exact for chance in protocol._chances)
+    cleared, other = protocol.lie.exact, protocol._raised.exact
     set_chances = [1 - cleared if j == value else other for j in range(protocol.domain)]
     return {
         (y,): math.prod(p if y >> j & 1 else 1 - p for j, p in enumerate(set_chances))
@@ -91,7 +91,7 @@ def subset_chances(d, odds):
 
 
 def subset_law(protocol, value, user):
-    d, out = protocol.domain, protocol._left_out.exact
+    d, out = protocol.domain, protocol.lie.exact
     k = subset_size(d, math.exp(protocol.epsilon))
     with_own, without = (1 - out) / math.comb(d - 1, k - 1), out / math.comb(d - 1, k)
     return {

@@ -131,12 +131,8 @@ class Goal(ABC):
         return None
 
     @abstractmethod
-    def attack(self, view: FullView) -> Forgery:
-        """A forgery made for this goal."""
-
     def forgeries(self, view: FullView) -> Iterator[Forgery]:
-        """All the forgeries made for this goal. Any of them may do the most harm."""
-        yield self.attack(view)
+        """All the forgeries made for this goal. The first is played if none needs a rehearsal."""
 
     @abstractmethod
     def false_data(self, view: FullView) -> Array:

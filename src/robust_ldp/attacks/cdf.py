@@ -71,9 +71,6 @@ class Shift(Goal):
         """Against a tree, there is one push, which works out the harm of each direction itself."""
         return not protocol.public_coins
 
-    def attack(self, view: FullView) -> Forgery:
-        return next(self.forgeries(view))
-
     def forgeries(self, view: FullView) -> Iterator[Forgery]:
         if isinstance(view.protocol, SquareWave):
             for side in self.sides:

@@ -1,5 +1,6 @@
 """Goals against a linear estimate: how it is scored, and which ways are worth pushing it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +26,8 @@ class LinearGoal(Harm, Goal):
     def score(self, protocol: Protocol[Any], tally: Tally, truth: Any, threat: Threat) -> float:
         return self.harm(linear(protocol).point_estimate(tally) - truth)
 
-    def attack(self, view: FullView) -> Forgery:
-        return push(view, self.in_game(view.truth, view.population))
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
+        yield push(view, self.in_game(view.truth, view.population))
 
     def in_game(self, truth: Floats, users: int) -> Harm:
         """The harm of a summed error, in a game with this truth."""

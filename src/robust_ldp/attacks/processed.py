@@ -63,7 +63,7 @@ class Processed(LinearGoal):
         return _HarmAfterProcessing(self, truth, users)
 
     def forgeries(self, view: FullView) -> Iterator[Forgery]:
-        yield self.attack(view)
+        yield from super().forgeries(view)
         if not view.protocol.public_coins:  # public coins spread the forgers' messages anyway
             yield spread(view, self.lie(view))
 

@@ -5,7 +5,7 @@ A string that is not returned counts as estimated at zero.
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
@@ -75,9 +75,9 @@ def _vote(view: FullView, text: str, quotas: dict[int, int], against: bool) -> F
     return forge_by_group(view, protocol.group_of, wanted, vote, worth, coins)
 
 
-def _hurdles(view: FullView, text: str) -> range:
+def _levels_to_pass(view: FullView, text: str) -> range:
     protocol = original(view.protocol, HeavyHitters)
-    return protocol.search.hurdles(protocol.encode([text]).tobytes())
+    return protocol.search.levels_to_pass(protocol.encode([text]).tobytes())
 
 
 class _StringGoal(Goal):
@@ -129,14 +129,14 @@ class Plant(_OneStringGoal):
     def claim(self, truth: dict[str, float]) -> str:
         return self.text
 
-    def attack(self, view: FullView) -> Forgery:
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
         """Spend what it takes to pass every level nine times in ten, and the rest on the check."""
-        lever, levels = _Leverage(view), _hurdles(view, self.text)
+        lever, levels = _Leverage(view), _levels_to_pass(view, self.text)
         margin = NormalDist().inv_cdf(0.9 ** (1 / len(levels))) * lever.noise
         lacking = max(lever.cut + margin - view.truth.get(self.text, 0.0), 0.0)
         each = min(math.ceil(lacking / lever.level_up), int(0.8 * view.corrupt / len(levels)))
         quotas = dict.fromkeys(levels, each) | {-1: view.corrupt - each * len(levels)}
-        return _vote(view, self.text, quotas, against=False)
+        yield _vote(view, self.text, quotas, against=False)
 
 
 class Hide(_OneStringGoal):
@@ -150,13 +150,13 @@ class Hide(_OneStringGoal):
     def claim(self, truth: dict[str, float]) -> str:
         return "" if self.text else " "
 
-    def attack(self, view: FullView) -> Forgery:
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
         lever = _Leverage(view)
         groups: Sequence[int] = [-1]
         if view.truth.get(self.text, 0.0) <= lever.hides(view.corrupt) + lever.noise:
-            groups = _hurdles(view, self.text)[-2 if lever.floods else -1 :]
+            groups = _levels_to_pass(view, self.text)[-2 if lever.floods else -1 :]
         quotas = dict.fromkeys(groups, view.corrupt // len(groups))
-        return _vote(view, self.text, quotas, against=True)
+        yield _vote(view, self.text, quotas, against=True)
 
 
 @dataclass(frozen=True)
@@ -172,10 +172,10 @@ class Distort(_StringGoal):
     def claim(self, truth: dict[str, float]) -> str:
         return next(iter(truth))  # the most common
 
-    def attack(self, view: FullView) -> Forgery:
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
         lever = _Leverage(view)
         reach = lever.hides(view.corrupt)
         victim = next((text for text, share in view.truth.items() if share <= reach), None)
         if victim is not None and view.truth[victim] > view.corrupt * lever.check_up:
-            return Hide(victim).attack(view)
-        return Plant(self.claim(view.truth)).attack(view)
+            return Hide(victim).forgeries(view)
+        return Plant(self.claim(view.truth)).forgeries(view)

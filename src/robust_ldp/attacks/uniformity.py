@@ -3,6 +3,8 @@
 Each is scored by a ratio of statistic and threshold, which is above 1 if the verdict is wrong.
 """
 
+from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,8 +44,8 @@ class Alarm(VerdictGoal):
     def bound_from(self, in_norm: NormBound, protocol: Protocol[Any], threat: Threat) -> float:
         return 1.0  # the threshold is the proved bound on the statistic
 
-    def attack(self, view: FullView) -> Forgery:
-        return push(view, Norm(original(view.protocol, UniformityTest).norm))
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
+        yield push(view, Norm(original(view.protocol, UniformityTest).norm))
 
     def false_data(self, view: FullView) -> Array:
         return np.full(len(view.users), np.argmax(view.truth))
@@ -62,7 +64,7 @@ class Miss(VerdictGoal):
     def certificate(self, protocol: Protocol[Any], threat: Threat) -> None:
         return None  # the test's power is measured, not proved
 
-    def attack(self, view: FullView) -> Forgery:
+    def forgeries(self, view: FullView) -> Iterator[Forgery]:
         """In each group, send the sign that cancels its lean, and no more often than it takes."""
         protocol = original(view.protocol, UniformityTest)
         c = protocol.c
@@ -88,7 +90,7 @@ class Miss(VerdictGoal):
             along: Array = protocol.lean(data, users) * np.sign(totals[protocol.group_of(users)])
             return along
 
-        return forge_by_group(view, protocol.group_of, quotas, vote, worth)
+        yield forge_by_group(view, protocol.group_of, quotas, vote, worth)
 
     def false_data(self, view: FullView) -> Array:
         lacking = np.maximum(1 / len(view.truth) - view.truth, 1e-12)
@@ -101,13 +103,8 @@ def _expected_sums(view: FullView) -> Floats:
 
 def _level(needs: Ints, budget: int) -> Ints:
     """Spend the budget on the largest needs first, down to one level. That suits both rules."""
-    low, high = 0, int(needs.max())
-    while low < high:
-        middle = (low + high) // 2
-        if np.maximum(needs - middle, 0).sum() <= budget:
-            high = middle
-        else:
-            low = middle + 1
+    levels = range(int(needs.max()))
+    low = bisect_left(levels, True, key=lambda level: np.maximum(needs - level, 0).sum() <= budget)
     quotas = np.maximum(needs - low, 0)
     if low:
         quotas[np.flatnonzero(needs >= low)[: budget - quotas.sum()]] += 1

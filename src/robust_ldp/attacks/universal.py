@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Ints
-from ..core.bounds.reduction import decompose, least_epsilon
+from ..core.bounds.lower import decompose, least_epsilon
 from ..core.coins.private import PrivateCoins
 from ..core.threads import spans, thread_blocks, thread_map
 from ..protocols.shared.protocol import Protocol

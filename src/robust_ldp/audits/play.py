@@ -9,8 +9,7 @@ from ..attacks.outcome import Outcome
 from ..attacks.strategies import ATTACKS, INFORMED, Attack
 from ..core.checks import InputError, one_of
 from ..device.kinds.options import as_list
-from ..protocols.shared.device import generator
-from ..protocols.shared.protocol import Protocol
+from ..protocols.shared.protocol import Protocol, generator
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import Threat
 from ..tasks import make_task, task_of

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..core.checks import InputError
-from ..core.signals import unwinding_on_signals
+from ..core.threads import unwinding_on_signals
 from ..store.addresses import is_postgres
 from . import common
 

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from ..core.checks import InputError
-from ..core.signs import SPELL_OUT
-from ..core.text import printable
+from ..core.text import SPELL_OUT, printable
 from ..store.addresses import without_passwords
 from .audit import audit
 from .common import RepeatAwareCommand

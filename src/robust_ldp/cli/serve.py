@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..core.checks import InputError, whole
-from ..core.extras import needs
-from ..core.signals import putting_off_signals
+from ..core.checks import InputError, needs, whole
+from ..core.threads import putting_off_signals
 from . import common
 from .common import option
 

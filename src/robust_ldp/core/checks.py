@@ -1,9 +1,10 @@
-"""The error for bad input, and checks of single arguments that raise it."""
+"""The error for bad input, and the checks that raise it."""
 
 import contextlib
 import math
 import traceback
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -74,7 +75,7 @@ def leak_chance(value: object) -> float:
     return abs(delta)  # −0.0 would give another fingerprint than 0.0
 
 
-class TheirError(InputError):
+class UserCodeError(InputError):
     """The user's own code raised an exception."""
 
 
@@ -85,9 +86,21 @@ def call_user_code(what: str, function: Callable[..., Any], *arguments: Any) -> 
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        ours = str(Path(__file__).parent)
+        ours = str(Path(__file__).parents[1])
         frames = [f for f in traceback.extract_tb(error.__traceback__) if ours not in f.filename]
         place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-        raise TheirError(
+        raise UserCodeError(
             f"your code failed: {what} raised {type(error).__name__}: {error}{place}."
         ) from error
+
+
+@contextmanager
+def needs(extra: str, feature: str) -> Iterator[None]:
+    """Around the imports of a feature: turn a missing library into the name of its extra."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{feature} needs the {extra} extra (robust-ldp[{extra}]), as {error.name} is missing. "
+            f"In a checkout, run: pip install '.[{extra}]'"
+        ) from None

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from .checks import InputError
-from .extras import needs
+from .checks import InputError, needs
 
 _CONNECT_SECONDS = 10
 

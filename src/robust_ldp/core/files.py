@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .checks import InputError
-from .signals import unwinding_on_signals
+from .threads import unwinding_on_signals
 
 if sys.platform != "win32":
     import fcntl

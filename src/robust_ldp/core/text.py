@@ -1,5 +1,6 @@
 """Numbers and names as people read and type them."""
 
+import codecs
 import math
 import unicodedata
 from decimal import ROUND_DOWN, Context, Decimal
@@ -26,6 +27,31 @@ METRIC_MEANINGS = {
     "loss": "the fall of what was hidden",
     "alarm": "statistic over threshold, a false alarm above 1",
     "miss": "threshold over statistic, a missed skew above 1",
+}
+# The name of an error handler, which spells out signs such as ε where an encoding lacks them.
+SPELL_OUT = "robust_ldp.spell_out"
+
+_SPELLINGS = {
+    "ε": "epsilon",
+    "δ": "delta",
+    "μ": "mu",
+    "ℓ": "l",
+    "∞": "inf",
+    "√": "sqrt",
+    "−": "-",
+    "±": "+/-",
+    "×": "x",
+    "·": "*",
+    "²": "^2",
+    "≈": "~",
+    "≤": "<=",
+    "≥": ">=",
+    "‖": "||",
+    "§": "section ",
+    "…": "...",
+    "–": "-",
+    "—": "-",
+    "─": "-",
 }
 
 
@@ -86,3 +112,18 @@ def rounded_down(value: float) -> float:
 def exact(value: float) -> str:
     """The shortest text that reads back as this number."""
     return repr(float(value)).removesuffix(".0")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLINGS.get(sign, "?") for sign in lacking), error.end
+
+
+codecs.register_error(SPELL_OUT, _spell_out)
+
+
+def spelt_for(encoding: str, text: str) -> str:
+    """The text as a stream in this encoding will show it, so that its width can be measured."""
+    return text.encode(encoding, SPELL_OUT).decode(encoding)

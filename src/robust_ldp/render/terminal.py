@@ -7,8 +7,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from ..core.signs import spelt_for
-from ..core.text import printable
+from ..core.text import printable, spelt_for
 from .document import Block, Command, Document, Folded, Gap, Heading, Paragraph, Table, Terms
 
 _STYLES = dict.fromkeys(["strong", "good", "open", "bad"], "bold")

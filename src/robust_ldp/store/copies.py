@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..core.checks import InputError
 from ..core.files import atomic, check_free, check_writable
-from ..core.signals import putting_off_signals, unwinding_on_signals
+from ..core.threads import putting_off_signals, unwinding_on_signals
 from ..device.campaign import Campaign
 from . import catalogue, keys, sqlite_file, sqlite_layout
 from .catalogue import Round

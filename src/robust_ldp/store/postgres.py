@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Ints
-from ..core.checks import InputError
-from ..core.extras import needs
+from ..core.checks import InputError, needs
 from ..device.campaign import check_format
 from . import keys
 from .addresses import shown

@@ -7,8 +7,7 @@ import time
 from contextlib import suppress
 from typing import Any, Self
 
-from ..core.checks import InputError
-from ..core.extras import needs
+from ..core.checks import InputError, needs
 from .addresses import shown
 
 with needs("postgres", "a PostgreSQL database"):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..core.signals import putting_off_suspension
+from ..core.threads import putting_off_suspension
 from .keys import beside
 
 _WAIT_SECONDS = 10

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Floats
-from ...core.checks import InputError, TheirError, call_user_code
+from ...core.checks import InputError, UserCodeError, call_user_code
 from ...tasks.shared.own_code import OwnCode
 
 _UNCHANGING = {int, float, bool, str, bytes, type(None), np.int64, np.float64, np.bool_}
@@ -84,7 +84,7 @@ class Calls:
         try:
             with warnings.catch_warnings(action="ignore"):  # they would be about our experiments
                 result = self.estimate(messages)
-        except (TheirError, WrongShapeError):
+        except (UserCodeError, WrongShapeError):
             return None
         return result if np.isfinite(result).all() else None
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.checks import TheirError
+from ...core.checks import UserCodeError
 from .box import WrongShapeError
 from .entries import entries_of, unwrapped
 from .probe import Probe
@@ -37,7 +37,7 @@ def effects(probe: Probe, valid: Sequence[Any]) -> dict[str, str]:
     def effect(message: Any) -> str:
         try:
             moved = np.abs(probe.calls.estimate([*probe.crowd, message]) - probe.usual).sum()
-        except TheirError:
+        except UserCodeError:
             return "refused"
         except WrongShapeError:
             return "reshaped"

@@ -2,7 +2,7 @@
 
 A forger picks one of g messages, or silence, but not which items share that bucket. For a fixed
 slot, choice and direction, its push is a sum of independent terms, one for each item. Its gain is
-the push of its best choice, and `picks` bounds the gains of the best slots.
+the push of its best choice, and `gains` bounds the gains of the best slots.
 docs/certificates.md has the derivation.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from . import gains, tails
-from .picks import log_inverse_beta_if_picked
+from .gains import log_inverse_beta_if_picked
 
 
 @dataclass(frozen=True)

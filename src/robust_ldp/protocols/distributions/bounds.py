@@ -49,9 +49,8 @@ class TreeBounds:
         """
         n, m, (for_noise, for_push) = threat.users, threat.corrupt, threat.noise_and_push()
         moved = m / (n - 2 * m) if n > 3 * m else 1.0
-        log_inverse_beta = for_noise.split(2).log_inverse_beta + threat.log_budgets * (
-            threat.by_share and m > 0
-        )
+        log_budgets = threat.log_budgets if threat.by_share and m else 0.0
+        log_inverse_beta = for_noise.split(2).log_inverse_beta + log_budgets
         # Unless the attacker picks by the coins, the noise is a plain sum over the honest users.
         tail = tails.bernstein if threat.adaptive and m else tails.berry_esseen
         noise = self._groups.noise(*self._noise_terms(threat), log_inverse_beta, tail)

@@ -102,11 +102,9 @@ class Cdf(Estimate):
 
     @cached_property
     def tree(self) -> Quantiles:
-        ends, shown = (
-            (float(self.edges[0]), float(self.edges[-1])),
-            map(self._described, self.wanted),
-        )
-        return Quantiles(**vars(super().tree), ends=ends, shown=list(shown), find=self.quantile)
+        ends = float(self.edges[0]), float(self.edges[-1])
+        shown = [self._described(q) for q in self.wanted]
+        return Quantiles(**vars(super().tree), ends=ends, shown=shown, find=self.quantile)
 
     def _described(self, q: float) -> dict[str, Any]:
         value, lower, upper = self.quantile(q)

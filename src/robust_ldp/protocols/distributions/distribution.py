@@ -45,7 +45,6 @@ class Distribution(Binned, PublicLinear[Cdf]):
     """
 
     name = "tree"
-    ignores_invalid_values = True
 
     branches: int | None = field(default=None, kw_only=True)
     buckets: int | None = field(default=None, kw_only=True)
@@ -162,9 +161,6 @@ class Distribution(Binned, PublicLinear[Cdf]):
     def _both_margins(self, threat: Threat) -> tuple[Floats, Floats]:
         margins = self.bounds.margins(threat)
         return margins, margins
-
-    def _shared_certificate(self, threat: Threat, norm: str, claims: int) -> float:
-        return self.certificate(norm, threat.split(claims))
 
     def certificate(self, norm: str, threat: Threat) -> float:
         one_of("for a distribution, norm", norm, ("linf",))

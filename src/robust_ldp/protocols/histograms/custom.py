@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.checks import InputError
-from ...core.coins.private import PrivateCoins
+from ...core.coins.private import Chance, PrivateCoins
 from ...core.threads import spans
 from ..shared.aggregator import Tally
 from ..shared.linear import Reach
@@ -165,11 +165,11 @@ class HistogramProtocol(Frequency):
         return Reach(message, np.broadcast_to(push, len(users)), true, true)
 
 
-def _then_ours(call_user_code: Callable[[Any], None]) -> Callable[[Any], None]:
+def _then_ours(post_init: Callable[[Any], None]) -> Callable[[Any], None]:
     """A subclass's `__post_init__` that cannot skip ours, and with it the check."""
 
     def both(protocol: HistogramProtocol) -> None:
-        call_user_code(protocol)
+        post_init(protocol)
         HistogramProtocol.__post_init__(protocol)
 
     return both
@@ -180,6 +180,15 @@ class Baseline(HistogramProtocol):
 
     takes_on_trust = False
     _built_in = True
+
+    @cached_property
+    def lie(self) -> Chance:
+        """The chance that an honest message does not support its sender's item."""
+        return Chance.of_lying(self.epsilon)
+
+    @property
+    def p(self) -> Fraction:
+        return 1 - self.lie.exact
 
     @property
     def support_sizes(self) -> tuple[int, int]:

@@ -11,14 +11,16 @@ from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.checks import InputError, call_user_code, finite, one_of, whole
 from ...core.coins.private import PrivateCoins
 from ..shared.reports import MessageFormat
-from .implied_epsilon import allows, implied_epsilon
 
-# The natural logarithm of one over the chance that a correct protocol fails one comparison.
-_SURPRISE = 32.0
+# ln(1/β), for the chance β that a correct protocol fails one comparison.
+_LOG_INVERSE_BETA = 32.0
 _STANDARD_ERRORS = 7.0
 _SAMPLED_CELLS = 1 << 22
 _COMPARED_ENTRIES = 32
 _COMPARED_VALUES = 1024
+# A declared chance was probably worked out in floats, so it is given this much benefit of doubt.
+_ROUNDING = Fraction(1, 2**48)
+_HIGHEST = 40.0  # with that benefit, no chances imply as much
 
 
 class Declared(typing.Protocol):
@@ -68,7 +70,7 @@ def check_declarations(protocol: Declared) -> None:
         if protocol.correlation is not None and _can_judge(chances, len(table)):
             _check_correlation(protocol, table, chances)
     own = np.concatenate([table[:, item] for item, (_, table) in samples.items()])
-    if _log_inverse_beta(np.array([np.count_nonzero(own)]), len(own), p)[0] > _SURPRISE:
+    if _chernoff_exponent(np.array([np.count_nonzero(own)]), len(own), p)[0] > _LOG_INVERSE_BETA:
         raise InputError(
             f"{name} declares p = {p:.4g}, but {own.mean():.4g} of {len(own):,} messages support "
             "their own item. Correct the declaration, or the code."
@@ -86,9 +88,9 @@ def check_implied_epsilon(protocol: Declared) -> None:
     """Raise `InputError` if no protocol with this p, q and `correlation` is private at its ε."""
     p, q, independent = protocol.p, protocol.q, protocol.correlation == "independent"
     declared = Fraction(p), Fraction(q), protocol.size, independent
-    if allows(protocol.epsilon, *declared):
+    if _allows(protocol.epsilon, *declared):
         return
-    least = implied_epsilon(*declared)
+    least = _implied_epsilon(*declared)
     places = max(2, 1 - math.floor(math.log10(max(least - protocol.epsilon, 1e-14))))
     shown = math.floor(least * 10**places + 1e-4) / 10**places
     supports = "independent supports" if independent else f"{protocol.size:,} items"
@@ -151,7 +153,8 @@ def _check_furthest(protocol: Declared) -> None:
 
 def _check_chances(name: str, item: int, table: Bools, chances: Floats) -> None:
     counts, draws = np.count_nonzero(table, axis=0), len(table)
-    if (wrong := np.flatnonzero(_log_inverse_beta(counts, draws, chances) > _SURPRISE)).size:
+    wrong = np.flatnonzero(_chernoff_exponent(counts, draws, chances) > _LOG_INVERSE_BETA)
+    if wrong.size:
         other = item if item in wrong else wrong[0]
         raise InputError(
             f"{name} declares {'p' if other == item else 'q'} = {chances[other]:.4g}, but "
@@ -201,8 +204,8 @@ def _events(messages: Array, table: Bools, first: int, second: int) -> Ints:
 def _check_epsilon(protocol: Declared, first: int, second: int, high: Ints, low: Ints) -> None:
     """Of all the times that an event came, ε bounds the share that came from the first item."""
     share, both = 1 / (1 + math.exp(-protocol.epsilon)), np.maximum(high + low, 1)
-    log_inverse_beta = np.where(high > share * both, _log_inverse_beta(high, both, share), 0)
-    if log_inverse_beta[event := np.argmax(log_inverse_beta)] > _SURPRISE:
+    exponent = np.where(high > share * both, _chernoff_exponent(high, both, share), 0)
+    if exponent[event := np.argmax(exponent)] > _LOG_INVERSE_BETA:
         raise InputError(
             f"{protocol.name} is not private at ε = {protocol.epsilon:g}: one kind of message came "
             f"{high[event]:,} times for item {first}, and {low[event]:,} times for item {second}. "
@@ -210,8 +213,8 @@ def _check_epsilon(protocol: Declared, first: int, second: int, high: Ints, low:
         )
 
 
-def _log_inverse_beta(counts: Ints, draws: int | Ints, chances: float | Floats) -> Floats:
-    """Chernoff's exponent: the chance of a binomial count this far out is at most e^−that."""
+def _chernoff_exponent(counts: Ints, draws: int | Ints, chances: float | Floats) -> Floats:
+    """The chance of a binomial count this far out is at most e^−that."""
     seen = np.clip(counts / draws, 1e-300, 1 - 1e-16)
     divergence = seen * np.log(seen / chances) + (1 - seen) * np.log((1 - seen) / (1 - chances))
     exponent: Floats = draws * divergence
@@ -226,3 +229,27 @@ def _can_judge(chances: Floats, draws: int) -> bool:
 def _allowance(samples: Floats, expected: float) -> float:
     """How far their average may stray from what is expected, by the normal approximation."""
     return _STANDARD_ERRORS * float(samples.std()) / math.sqrt(len(samples)) + expected / 500
+
+
+def _allows(epsilon: float, p: Fraction, q: Fraction, items: int, independent: bool) -> bool:
+    """Whether some ε-private protocol has these chances. That takes no sample, so it is sharp."""
+    odds, p, q = Fraction(math.exp(epsilon)), p - _ROUNDING, q + _ROUNDING
+    if p <= q:
+        return True
+    if independent:
+        return p * (1 - q) <= odds * q * (1 - p)
+
+    def most_p(supported: int) -> Fraction:
+        return supported * odds / (supported * odds + items - supported)
+
+    fewer, part = divmod(p + (items - 1) * q, 1)
+    return p <= (1 - part) * most_p(fewer) + part * most_p(fewer + 1)
+
+
+def _implied_epsilon(p: Fraction, q: Fraction, items: int, independent: bool) -> float:
+    """Just below the least ε that `_allows` them."""
+    low, high = 0.0, _HIGHEST
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (low, middle) if _allows(middle, p, q, items, independent) else (middle, high)
+    return low

@@ -60,9 +60,8 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
 
     def odds(self, plus: Array, minus: Array, users: Ints, messages: Array) -> Floats:
         inside, outside = (self.overlap(side, users, messages) for side in (plus, minus))
-        return self.overlap_likelihood(inside, len(plus)) / self.overlap_likelihood(
-            outside, len(minus)
-        )
+        likelihood = self.overlap_likelihood
+        return likelihood(inside, len(plus)) / likelihood(outside, len(minus))
 
     def overlap_likelihood(self, overlap: Array, items: int) -> Floats:
         """Up to a factor: a message is e^ε times as likely for an item that it supports."""
@@ -91,14 +90,10 @@ class Frequency(OnDomain[Estimate], ShareEstimator):
 
     def _item_noise(self, threat: Threat, holders: Any = None) -> Any:
         """For all items at once and both ways, if each has at most `holders`."""
-        noisy, log_inverse_beta = (
-            self._noisy_users(threat),
-            threat.split(2 * self.size).log_inverse_beta,
-        )
+        noisy, each = self._noisy_users(threat), threat.split(2 * self.size)
         holders = noisy if holders is None else holders
-        return self.support.noise(
-            noisy, holders, log_inverse_beta, self._missing_variance(threat, holders)
-        )
+        missing = self._missing_variance(threat, holders)
+        return self.support.noise(noisy, holders, each.log_inverse_beta, missing)
 
     def item_reach(self, threat: Threat) -> tuple[float, float]:
         """The most that one corrupt user can raise, and lower, one item's error."""

@@ -32,10 +32,6 @@ class GRR(Baseline):
         return Chance.of_lying(self.epsilon, self.size - 1)
 
     @property
-    def p(self) -> Fraction:
-        return 1 - self.lie.exact
-
-    @property
     def q(self) -> Fraction:
         return self.lie.exact / (self.size - 1)
 

@@ -1,12 +1,11 @@
 """Hadamard response."""
 
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
-from ...core.coins.private import Chance, PrivateCoins
+from ...core.coins.private import PrivateCoins
 from ..shared.aggregator import Tally
 from .custom import Baseline
 
@@ -29,14 +28,6 @@ class Hadamard(Baseline):
     @property
     def _columns(self) -> int:
         return 1 << self.size.bit_length()
-
-    @cached_property
-    def lie(self) -> Chance:
-        return Chance.of_lying(self.epsilon)
-
-    @property
-    def p(self) -> Fraction:
-        return 1 - self.lie.exact
 
     @property
     def q(self) -> Fraction:

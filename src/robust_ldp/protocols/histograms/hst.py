@@ -146,12 +146,10 @@ class Histogram(Frequency, PublicCoinProtocol[Estimate]):
         return overlap
 
     def widest_odds(self, plus: Array, minus: Array, users: Ints) -> float:
-        widest = 1.0
+        widest, likelihood = 1.0, self.overlap_likelihood
         tables = zip(self._overlaps(plus, users), self._overlaps(minus, users), strict=True)
         for (_, inside), (_, outside) in tables:
-            odds = self.overlap_likelihood(inside, len(plus)) / self.overlap_likelihood(
-                outside, len(minus)
-            )
+            odds = likelihood(inside, len(plus)) / likelihood(outside, len(minus))
             widest = max(widest, odds.max(initial=1), 1 / odds.min(initial=1))
         return widest
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.bounds import tails
-from ...core.bounds.reduction import least_epsilon
+from ...core.bounds.lower import least_epsilon
 from ...core.checks import InputError, leak_chance
 from ...core.coins.private import PrivateCoins
 from ..shared.aggregator import Tally
@@ -129,9 +129,8 @@ class Matrix(ShareEstimator):
     def certificate(self, norm: str, threat: Threat) -> float:
         """Hoeffding's bound for every item, the largest bias, and the largest forgery."""
         width = np.ptp(self._inverse, axis=0)
-        noise = width * tails.hoeffding(
-            threat.users, 1, threat.split(2 * self.size).log_inverse_beta
-        )
+        each = threat.split(2 * self.size)
+        noise = width * tails.hoeffding(threat.users, 1, each.log_inverse_beta)
         bias = self._rows @ self._inverse - np.eye(self.size)
         noise, bias, step = (
             np.linalg.norm(np.atleast_2d(part), NORMS[norm], axis=1).max()

@@ -45,10 +45,6 @@ class OLH(Baseline):
         return Chance.of_lying(self.epsilon, self._buckets - 1)
 
     @property
-    def p(self) -> Fraction:
-        return 1 - self.lie.exact
-
-    @property
     def q(self) -> Fraction:
         return Fraction(1, self._buckets)
 

@@ -53,22 +53,13 @@ class _Sketch(FixedHashes, Baseline):
 
     @property
     @abstractmethod
-    def lie(self) -> Chance:
-        """The chance that a device flips a bit that it sends."""
-
-    @property
-    def p(self) -> Fraction:
-        return 1 - self.lie.exact
-
-    @property
-    @abstractmethod
     def _in_another_cell(self) -> Fraction:
         """The chance that a message supports an item that is not in its sender's cell."""
 
     @property
     def q(self) -> Fraction:
         """On average over all families of hashes, for which the estimate is unbiased."""
-        return self._in_another_cell + (Fraction(self.p) - self._in_another_cell) / self.width
+        return self._in_another_cell + (self.p - self._in_another_cell) / self.width
 
     def _own_cells(self, items: Ints, coins: PrivateCoins) -> tuple[Ints, Array]:
         rows = coins.below(self.hashes, len(items))
@@ -97,10 +88,8 @@ class _Sketch(FixedHashes, Baseline):
         def most(trials: int, sign: int, claims: float) -> float:
             """Bounds a binomial count of collisions, or with the sign −1 its negative."""
             law = [(sign, chance), (0.0, 1 - chance)]
-            log_inverse_beta = each.log_inverse_beta + math.log(claims)
-            found = tails.chernoff(
-                lambda rates: trials * tails.log_mgf(law, rates), 1, log_inverse_beta
-            )
+            for_all = each.log_inverse_beta + math.log(claims)
+            found = tails.chernoff(lambda rates: trials * tails.log_mgf(law, rates), 1, for_all)
             return min(found, trials * (sign > 0))
 
         pairs = d * (d - 1) / 2
@@ -184,10 +173,6 @@ class HCMS(_Sketch):
 
     hashes: int = 1024
     width: int = 32_768
-
-    @cached_property
-    def lie(self) -> Chance:
-        return Chance.of_lying(self.epsilon)
 
     @property
     def _in_another_cell(self) -> Fraction:

@@ -29,12 +29,8 @@ class Subset(BitVector):
         return max(round(self.size / (math.exp(self.epsilon) + 1)), 1)
 
     @cached_property
-    def _left_out(self) -> Chance:
+    def lie(self) -> Chance:
         return Chance.of_lying(self.epsilon, Fraction(self.size - self._chosen, self._chosen))
-
-    @property
-    def p(self) -> Fraction:
-        return 1 - self._left_out.exact
 
     @property
     def q(self) -> Fraction:
@@ -45,7 +41,7 @@ class Subset(BitVector):
         return self._chosen, self._chosen
 
     def perturb(self, items: Ints, coins: PrivateCoins) -> Array:
-        return self._subsets(items, ~coins.flips(self._left_out, len(items)), coins)
+        return self._subsets(items, ~coins.flips(self.lie, len(items)), coins)
 
     def _subsets(self, data: Array, own: Bools, coins: PrivateCoins) -> Bytes:
         """Start from independent bits, then set or clear random others until k are set.

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -53,24 +54,19 @@ class Unary(BitVector):
 
     @property
     @abstractmethod
-    def _chances(self) -> tuple[Chance, Chance]:
-        """The chance that the user's own bit is cleared, and that another bit is set."""
-
-    @property
-    def p(self) -> Fraction:
-        return 1 - self._chances[0].exact
+    def _raised(self) -> Chance:
+        """The chance that another bit is set. The user's own is cleared with the chance `lie`."""
 
     @property
     def q(self) -> Fraction:
-        return self._chances[1].exact
+        return self._raised.exact
 
     @property
     def random_support_chance(self) -> float:
         return 0.5
 
     def perturb(self, items: Ints, coins: PrivateCoins) -> Array:
-        cleared, other = self._chances
-        return self._noisy_rows(items, ~coins.flips(cleared, len(items)), other, coins)
+        return self._noisy_rows(items, ~coins.flips(self.lie, len(items)), self._raised, coins)
 
     def furthest_message(self, weights: Floats) -> Array:
         return bits.pack(weights[None] > 0)
@@ -82,10 +78,13 @@ class SUE(Unary):
     name = "sue"
     spelt_out = "symmetric unary encoding"
 
+    @cached_property
+    def lie(self) -> Chance:
+        return Chance.of_lying(self.epsilon / 2)
+
     @property
-    def _chances(self) -> tuple[Chance, Chance]:
-        lie = Chance.of_lying(self.epsilon / 2)
-        return lie, lie
+    def _raised(self) -> Chance:
+        return self.lie
 
 
 class OUE(Unary):
@@ -93,10 +92,11 @@ class OUE(Unary):
 
     name = "oue"
     spelt_out = "optimized unary encoding"
+    lie = HALF
 
     @property
-    def _chances(self) -> tuple[Chance, Chance]:
-        return HALF, Chance.of_lying(self.epsilon)
+    def _raised(self) -> Chance:
+        return Chance.of_lying(self.epsilon)
 
 
 class NRHST(Unary):
@@ -108,7 +108,4 @@ class NRHST(Unary):
 
     name = "nr-hst"
     spelt_out = "hst with the device's hash"
-
-    @property
-    def _chances(self) -> tuple[Chance, Chance]:
-        return Chance.of_lying(self.epsilon), HALF
+    _raised = HALF

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.bounds import gains, tails
-from ...core.bounds.picks import log_inverse_beta_if_picked
+from ...core.bounds.gains import log_inverse_beta_if_picked
 from ...core.coins.public import PublicCoins, Purpose
 from ...core.threads import spans
 from ..shared.aggregator import Tally
@@ -118,7 +118,6 @@ class L2Mean(Mean):
         if norm == "l2":
             likely = tails.over_sphere(along, d, log_inverse_beta)
         else:
-            likely = along(
-                log_inverse_beta + (d * math.log(2) if norm == "l1" else math.log(2 * d))
-            )
+            log_directions = d * math.log(2) if norm == "l1" else math.log(2 * d)
+            likely = along(log_inverse_beta + log_directions)
         return min(likely, m * (size + 1)) * self._widening(norm)

@@ -145,9 +145,8 @@ class Mean(OneBit[Estimate], Estimator):
         return min(whole_norm, entry * self._spread(norm))
 
     def _entry_noise(self, users: int, log_inverse_beta: float) -> float:
-        return tails.bernstein(
-            users * self.entry_variance, self._largest_step("linf"), log_inverse_beta
-        )
+        step = self._largest_step("linf")
+        return tails.bernstein(users * self.entry_variance, step, log_inverse_beta)
 
     def _spread(self, norm: str) -> float:
         """The norm of the vector of all ones."""

@@ -12,8 +12,7 @@ from ...core.checks import InputError
 from ...core.coins.public import MAX_SLOTS
 from ...core.threads import increasing
 from .estimate import Certified
-from .parameters import Parameters
-from .reports import Reports, first_reports, repeats_differ, whole_numbers
+from .reports import Parameters, Reports, first_reports, repeats_differ, whole_numbers
 from .threat import Threat, TooFewReportsError
 
 Result = TypeVar("Result", bound=Certified)

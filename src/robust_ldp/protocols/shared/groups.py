@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.bounds import tails
-from ...core.bounds.picks import log_inverse_beta_if_picked
+from ...core.bounds.gains import log_inverse_beta_if_picked
 from .threat import Threat
 
 # The rates at which a moment generating function is given, for gains of about 1.

@@ -109,7 +109,7 @@ class Estimator(Linear[Estimate]):
                 possible=self._possible(threat),
                 margins=partial(self._margins, tally),
                 bound=self.certificate,
-                norms=self._telling_norms,
+                norms=self._refuting_norms,
             ),
             shared_bound=partial(self._observed_bound, threat, widest),
             _raw_shares=isinstance(self, ShareEstimator),
@@ -131,7 +131,7 @@ class Estimator(Linear[Estimate]):
         """What the truth can be."""
 
     @property
-    def _telling_norms(self) -> tuple[str, ...]:
+    def _refuting_norms(self) -> tuple[str, ...]:
         """The norms whose bounds say more than the intervals, with the protocol's own first."""
         if self.size == 1:
             return ()

@@ -14,8 +14,7 @@ METHODS = ("none", "clip", "simplex")
 def process(value: Floats, method: str, allows_invalid_values: bool = False) -> Floats:
     """`clip` cuts each share to [0, 1]. `simplex` gives the distribution that is nearest in ℓ2.
 
-    With `allows_invalid_values`, some users may hold no item. The nearest shares may then add up to
-    less than 1.
+    With `allows_invalid_values`, some users may hold no item, and shares add up to at most 1.
     """
     if method == "simplex":
         descending = np.sort(value)[::-1]

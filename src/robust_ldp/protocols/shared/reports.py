@@ -1,16 +1,19 @@
-"""Reports as they arrive, and the checks that decide which of them count."""
+"""Reports as they arrive, the parameters that they were made with, and which of them count."""
 
+import hashlib
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from ...core.arrays import Array, Bools, Ints
-from ...core.checks import InputError
+from ...core.checks import InputError, privacy_loss
 from ...core.threads import increasing
 
 
@@ -156,3 +159,38 @@ def repeats_differ(users: Ints, messages: Array, first: Ints) -> bool:
     repeats = np.delete(np.arange(len(users)), first)
     firsts = first[np.searchsorted(users[first], users[repeats])]
     return bool(np.any(messages[repeats] != messages[firsts]))
+
+
+class Parameters(ABC):
+    """What a device and the server must agree on: the fields of a subclass, a dataclass."""
+
+    public_coins: ClassVar[bool] = False  # whether the server fixes some of each user's coins
+    epsilon: float
+    delta: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._set("epsilon", privacy_loss(self.epsilon))
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    @property
+    def name(self) -> str:
+        """What audits and plans call it."""
+        return type(self).__name__
+
+    @property
+    def slots_issued(self) -> int | None:
+        """The number of slots issued, if it is known."""
+        return None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        settings = [
+            (f.name, getattr(self, f.name)) for f in fields(cast(Any, self)) if f.name != "slots"
+        ]
+        return hashlib.sha256(ascii((self.name, settings)).encode()).hexdigest()[:32]
+
+    @property
+    @abstractmethod
+    def message_format(self) -> MessageFormat: ...

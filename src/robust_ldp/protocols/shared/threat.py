@@ -44,12 +44,11 @@ def corrupt_count(corrupt: object, users: int) -> int:
 
 @dataclass(frozen=True)
 class Threat:
-    """At most `corrupt` users, picked among `slots`, are behind or missing from `users` reports.
+    """`users` reports arrived. Up to `corrupt` users, among `slots`, forged or withheld theirs.
 
     `unused` slots were dealt and sent nothing, so an oblivious attacker may have passed them over.
     With `own_coins`, corrupt users also pick what would be their public coins. With
-    `allows_invalid_values`, some honest users may hold a value that does not fit, for which a
-    client sends a uniform message.
+    `allows_invalid_values`, honest users may hold an invalid value, and send a uniform message.
     A threat to one group of users follows from the `outer` one, and is swayed only as that is.
     """
 

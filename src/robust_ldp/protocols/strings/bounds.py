@@ -63,9 +63,8 @@ class StringBounds:
 
     def honest_cut(self, threat: Threat, checkers: int, candidates: int) -> float:
         """The share that no candidate which nobody holds reaches, if all users are honest."""
-        noise = self.oracle.support.noise(
-            checkers, 0, threat.split(4 * candidates).log_inverse_beta
-        )
+        each = threat.split(4 * candidates)
+        noise = self.oracle.support.noise(checkers, 0, each.log_inverse_beta)
         return CHECK_WEIGHT * float(noise) / threat.users
 
     def widest(self, threat: Threat) -> float:
@@ -87,9 +86,7 @@ class StringBounds:
         fair = np.maximum(fewest, 1e-9) / (n + m)
         rivals = (n + m) * self.search.rival(fair, part.failure) + m
         rivals += self._noise(weight, rivals + m, threat, any_item) + raised
-        own = np.minimum(
-            _held_log_inverse_beta(fewest, part.split(4 * levels)), any_item + math.log(2)
-        )
+        own = np.minimum(_by_holders(fewest, part.split(4 * levels)), any_item + math.log(2))
         least = held - self._noise(weight, most, threat, own) - lowered
         found = least > np.maximum(rivals, n * self.search.cut(self.level_deviation(n)))
 
@@ -116,17 +113,13 @@ class StringBounds:
         """
         one_way = threat.split(2)
         any_string = one_way.split(10).log_inverse_beta + min(self.search.width, 16) * math.log(256)
-        log_inverse_beta = np.minimum(
-            _held_log_inverse_beta(fewest, one_way.split(10 / 9)), any_string
-        )
+        log_inverse_beta = np.minimum(_by_holders(fewest, one_way.split(10 / 9)), any_string)
         return self._noise(CHECK_WEIGHT, most, threat, log_inverse_beta)
 
     def _candidate_noise(self, holders: Any, threat: Threat, checkers: int, candidates: int) -> Any:
         """With no forger, the candidates depend on who checks, but on nothing else about them."""
-        spread = CHECK_WEIGHT - 1
-        drawn = tails.bernstein(
-            spread * holders, spread, threat.split(4 * threat.users).log_inverse_beta
-        )
+        spread, for_draw = CHECK_WEIGHT - 1, threat.split(4 * threat.users)
+        drawn = tails.bernstein(spread * holders, spread, for_draw.log_inverse_beta)
         log_inverse_beta = threat.split(4 * candidates).log_inverse_beta
         among = (holders + drawn) / CHECK_WEIGHT
         return drawn + CHECK_WEIGHT * self.oracle.support.noise(checkers, among, log_inverse_beta)
@@ -143,8 +136,8 @@ def _check_parts(threat: Threat) -> tuple[Threat, Threat]:
     return threat.split(3), threat.split(1.5)
 
 
-def _held_log_inverse_beta(fewest: Floats, threat: Threat) -> Floats:
-    """For items with at least `fewest` holders, if each gets its holders' share of the failure.
+def _by_holders(fewest: Floats, threat: Threat) -> Floats:
+    """ln(1/β) for items with at least `fewest` holders, if each gets its holders' share of β.
 
     An item that may have no holder gets none, so its ln(1/β) is infinite.
     """

@@ -206,9 +206,6 @@ class HeavyHitters(PublicCoinProtocol[Hitters]):
             shared_bound=partial(self._shared_certificate, threat),
         )
 
-    def _shared_certificate(self, threat: Threat, norm: str, claims: int) -> float:
-        return self.certificate(norm, threat.split(claims))
-
     def certificate(self, norm: str, threat: Threat) -> float:
         one_of("for heavy hitters, norm", norm, ("linf",))
         return self.bounds.largest_error(threat)

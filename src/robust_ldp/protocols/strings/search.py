@@ -50,7 +50,7 @@ class Search(ABC):
         """A string with such a share is found if, at each level, it outdoes items of this share."""
 
     @abstractmethod
-    def hurdles(self, row: bytes) -> range:
+    def levels_to_pass(self, row: bytes) -> range:
         """The levels that a string must pass."""
 
     def cut(self, noise: float) -> float:
@@ -105,7 +105,7 @@ class Prefix(Search):
     def rival(self, shares: Floats, failure: float) -> Floats:
         return np.full_like(shares, 1 / self.beam)
 
-    def hurdles(self, row: bytes) -> range:
+    def levels_to_pass(self, row: bytes) -> range:
         return range(min(len(row.rstrip(padded.PAD)) + 1, self.width))
 
 
@@ -170,5 +170,5 @@ class Bitstogram(Search):
         # Markov's inequality for the mass that shares a cell with one of 1/share strings.
         return 1 / (self.cells * shares * failure)
 
-    def hurdles(self, row: bytes) -> range:
+    def levels_to_pass(self, row: bytes) -> range:
         return range(self.levels)

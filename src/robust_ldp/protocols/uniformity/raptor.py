@@ -105,11 +105,8 @@ class UniformityTest(OnDomain[Verdict], Grouped[Verdict]):
     @cached_property
     def halves(self) -> Array:
         """For each group and item: +1 or −1 for its half, or 0 if it is left out."""
-        coins, items, half = (
-            PublicCoins(self._seed),
-            np.arange(self.item_count),
-            self.item_count // 2,
-        )
+        coins = PublicCoins(self._seed)
+        items, half = np.arange(self.item_count), self.item_count // 2
         table = np.zeros((self.groups, self.item_count), np.int8)
         for group, row in enumerate(table):
             keys = coins.blocks(items, Purpose.HALVES, np.array([group])).view(">u8")[:, 0]
