@@ -20,7 +20,7 @@ from ..store.writer import ClosedError, UnknownCampaignError, Writer
 from . import schemas
 from .bodies import read_accounts, read_json
 from .campaign_routes import CampaignRoutes
-from .client_js import joined_client
+from .client_js import SOURCES, joined_client
 from .monitoring import Health, Metrics
 from .replies import SafeReplies
 
@@ -104,7 +104,8 @@ def _serve_file(app: FastAPI, route: str, name: str, kind: str) -> None:
     if name == "client.js":
         content = joined_client().encode()
     else:
-        content = (files("robust_ldp.server") / "static" / name).read_bytes()
+        folder = SOURCES.parent if name == "client.d.ts" else files("robust_ldp.server") / "static"
+        content = (folder / name).read_bytes()
 
     @app.api_route(route, methods=["GET", "HEAD"], include_in_schema=False)
     @app.api_route(_NAMED + route, methods=["GET", "HEAD"], include_in_schema=False)
