@@ -13,7 +13,7 @@ install = $(pip) uv && $(1)/bin/uv pip install --quiet --python $(1)/bin/python 
 # It compiles no bytecode, so Python must be allowed to keep some, or each process compiles again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test thorough lowest lint docs bench agreement soak figures paper clean
+.PHONY: demo test thorough lowest lint docs wheels device-install bench agreement soak figures paper clean
 
 demo: $(DEMO)/ready
 	@mkdir -p build
@@ -40,6 +40,15 @@ lint: $(DEV)/ready
 
 docs: $(DEV)/ready
 	$(DEV)/bin/mkdocs build --strict
+
+# robust-ldp and robust-ldp-device, into dist/.
+wheels: $(DEV)/ready
+	$(DEV)/bin/hatchling build --target wheel
+	cd clients/python && $(CURDIR)/$(DEV)/bin/hatchling build --target wheel --directory $(CURDIR)/dist
+
+# The device wheel's tests, with its dependencies fetched afresh. It prints the size of the install.
+device-install: $(DEV)/ready
+	CLEAN_INSTALL=1 $(DEV)/bin/pytest -q -s tests/collect/test_wheels.py
 
 # Runs every benchmark, and then fails if any missed a target.
 bench: $(DEV)/peers

@@ -83,11 +83,14 @@ if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
     def __getattr__(name: str) -> object:
         from importlib import import_module
 
+        from .core.checks import needs_whole_package
+
         if name == "baselines":
             return import_module(".baselines", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        with needs_whole_package(f"robust_ldp.{name}"):
+            globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
         return globals()[name]
 
 

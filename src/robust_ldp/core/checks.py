@@ -104,3 +104,17 @@ def needs(extra: str, feature: str) -> Iterator[None]:
             f"{feature} needs the {extra} extra (robust-ldp[{extra}]), as {error.name} is missing. "
             f"In a checkout, run: pip install '.[{extra}]'"
         ) from None
+
+
+@contextmanager
+def needs_whole_package(feature: str) -> Iterator[None]:
+    """Around the imports of a feature that the device's wheel lacks."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{feature} needs the whole of robust-ldp, and {error.name} is missing. "
+            "robust-ldp-device has only campaigns, protocols and Client. Uninstall that if you "
+            "have it, and install robust-ldp with its dependencies.",
+            name=error.name,
+        ) from None

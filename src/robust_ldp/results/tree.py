@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from ..core.checks import needs_whole_package
 from ..core.text import ceiling
 from ..render import records
 from ..render.document import Document, Records
@@ -57,21 +58,25 @@ class Result(ABC):
 
     def to_frame(self) -> Any:
         """The result's table, as a Polars DataFrame."""
-        return records.frame(self.records(Display()))
+        with needs_whole_package("to_frame()"):
+            return records.frame(self.records(Display()))
 
     def plot(self) -> Any:
         """A Matplotlib Figure. A notebook shows it, and its `savefig` writes it to a file."""
-        from ..render import figures
+        with needs_whole_package("plot()"):
+            from ..render import figures
 
         return figures.figure(self.plots(Display()))
 
     def __repr__(self) -> str:
-        from ..render import terminal
+        with needs_whole_package("Printing a result"):
+            from ..render import terminal
 
         return terminal.as_text(self.document(Display()))
 
     def _repr_html_(self) -> str:
-        from ..render import html
+        with needs_whole_package("Showing a result"):
+            from ..render import html
 
         return html.fragment(self.document(Display()))
 
