@@ -6,7 +6,7 @@ from agreement import PROTOCOLS, Setting, check_agreement
 from chance import assert_binomial, assert_mean, assert_variance
 from scipy import stats
 
-from robust_ldp.attacks.drawn import counts, hashed
+from robust_ldp.attacks.drawn import counts, pushes
 from robust_ldp.attacks.drawn.binomials import BinomialCrowd
 from robust_ldp.attacks.drawn.buckets import NEITHER, UP, score_law
 
@@ -41,9 +41,9 @@ def test_a_wrong_law_is_caught(monkeypatch):
 
 
 def test_a_push_that_is_too_weak_is_caught(monkeypatch):
-    chances = hashed._HashedPush._chances
+    chances = pushes._HashedPush._chances
     monkeypatch.setattr(
-        hashed._HashedPush, "_chances", lambda *given: 0.5 + 0.85 * (chances(*given) - 0.5)
+        pushes._HashedPush, "_chances", lambda *given: 0.5 + 0.85 * (chances(*given) - 0.5)
     )
     with pytest.raises(AssertionError, match="adaptive"):
         check_agreement("hst-2", Setting(20_000, 64, 4.0, 0.1, metrics=("l1",), games=8))

@@ -18,7 +18,7 @@ from places import ROOT
 from scipy.optimize import linprog
 
 import robust_ldp as rl
-from robust_ldp.core.checks import MAX_EPSILON, MIN_EPSILON
+from robust_ldp.core.checks import MAX_EPSILON, MIN_EPSILON, call_user_code
 from robust_ldp.core.coins.private import PrivateCoins
 from robust_ldp.protocols.histograms import declared
 from robust_ldp.protocols.histograms.custom import Baseline
@@ -277,3 +277,11 @@ def test_the_audit_refuses_one_that_was_made_for_other_settings():
     for protocol, cause in [(MyOUE(4, 1.0), "has 4 items"), (MyOUE(3, 2.0), "has ε = 2")]:
         with pytest.raises(rl.InputError, match=cause):
             rl.audit([0, 1, 2] * 100, protocols=[protocol])
+
+
+def test_a_failure_inside_the_library_is_traced_to_the_users_own_line():
+    def mine():
+        return rl.Histogram(4, 1.0).truth(None)
+
+    with pytest.raises(rl.InputError, match=r"test_own_protocol\.py, line"):
+        call_user_code("mine", mine)

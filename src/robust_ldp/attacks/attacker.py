@@ -65,8 +65,8 @@ class FullView(View):
         return Forgery(self.users, self.protocol.simulate(data, self.users, PrivateCoins(self.rng)))
 
     def universal(self, goal: "Goal", disguise: bool = False) -> Forgery:
-        sets = self.value_sets(self, self.truth, self.all_data, goal.favoured(self.truth))
-        n = self.population
+        n, favoured = self.population, goal.favoured(self.truth)
+        sets = self.value_sets(self.protocol, self.truth, self.all_data, favoured, self.rng)
         forger = Forger(self.protocol, sets.plus, sets.minus, np.arange(n), self.rng)
         users = np.sort(self.rng.permutation(self.users)[: forger.contrast.most_forgers(sets, n)])
         # Nobody can say what messages pass for if their odds are only declared.

@@ -19,7 +19,7 @@ from .attacker import FullView, Goal
 from .directions import Harm
 from .push import push
 from .value_sets import ValueSets
-from .view import Forgery, View
+from .view import Forgery
 
 METRICS = ("linf", "wasserstein")
 # How far beyond a quantile, in rank, forgers try to bend the CDF.
@@ -157,11 +157,11 @@ def _against_square_wave(
 class Ends(ValueSets):
     """§3 for a distribution: the end bin that the goal favours, against the most common other."""
 
-    def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:
+    def __post_init__(self) -> None:
         shares = np.diff(self.truth, prepend=0)
-        shares[favoured[0]] = -1
-        self.plus, self.minus = np.array([[favoured[0]], [np.argmax(shares)]], np.int16)
-        self.names = [float(original(view.protocol, Binned).edges[favoured[0] + 1])]
+        shares[self.favoured[0]] = -1
+        self.plus, self.minus = np.array([[self.favoured[0]], [np.argmax(shares)]], np.int16)
+        self.names = [float(original(self.protocol, Binned).edges[self.favoured[0] + 1])]
 
     def mistaken_for(self, share: float, weight: float) -> Floats | None:
         shares = (1 - share) * np.diff(self.truth, prepend=0)

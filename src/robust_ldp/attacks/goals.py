@@ -83,9 +83,7 @@ class Promote(LinearGoal):
 
     items: tuple[int, ...]
 
-    @property
-    def metric(self) -> str:
-        return "gain"
+    metric = "gain"
 
     @property
     def targets(self) -> tuple[Any, ...]:

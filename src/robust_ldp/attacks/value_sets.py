@@ -1,6 +1,7 @@
 """The two sets of values that the universal attack plays against each other."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,25 @@ from ..protocols.shared.domain import OnDomain
 from ..protocols.shared.possible import NORMS
 from ..protocols.shared.protocol import Protocol
 from ..protocols.twin import original
-from .view import View
 
 _ROUNDING = 1e-12
 
 
+@dataclass(eq=False)
 class ValueSets(ABC):
     """`balance` is the share of `plus` in data that is even between all values of both sets."""
 
-    plus: Array
-    minus: Array
-    names: list[Any]
-
-    def __init__(self, view: View, truth: Any, all_data: Array, favoured: tuple[Any, ...]) -> None:
-        self.truth, self._all_data = truth, all_data
-        self._choose(view, favoured)
+    protocol: Protocol[Any]
+    truth: Any
+    all_data: Array
+    favoured: tuple[Any, ...]
+    rng: np.random.Generator
+    plus: Array = field(init=False)
+    minus: Array = field(init=False)
+    names: list[Any] = field(init=False)
 
     @abstractmethod
-    def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:
+    def __post_init__(self) -> None:
         """Set `plus` and `minus`, as encoded data, and `names` for the values in `plus`."""
 
     @property
@@ -46,11 +48,11 @@ class ValueSets(ABC):
 class Halves(ValueSets):
     """§4: a random half H of the domain, which takes in any promoted items, against the rest."""
 
-    def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:
-        order = view.rng.permutation(len(self.truth))
-        order = order[np.argsort(~np.isin(order, favoured), kind="stable")]
+    def __post_init__(self) -> None:
+        order = self.rng.permutation(len(self.truth))
+        order = order[np.argsort(~np.isin(order, self.favoured), kind="stable")]
         self.plus, self.minus = map(np.sort, np.split(order, [len(order) // 2]))
-        inner = original(view.protocol, Protocol)
+        inner = original(self.protocol, Protocol)
         labels = inner.labels if isinstance(inner, OnDomain) else range(len(order))
         self.names = [labels[item] for item in self.plus.tolist()]
 
@@ -64,7 +66,7 @@ class Halves(ValueSets):
 class AnswerSets(ValueSets):
     """§3: the rarer answer against the other."""
 
-    def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:
+    def __post_init__(self) -> None:
         rarer = int(self.truth[-1] <= 0.5)
         self.plus, self.minus, self.names = np.array([rarer]), np.array([1 - rarer]), [rarer]
 
@@ -76,30 +78,30 @@ class AnswerSets(ValueSets):
 class Poles(ValueSets):
     """§3 for a mean: a point on the ball's edge, away from the truth, against its opposite."""
 
-    def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:
-        self._protocol = original(view.protocol, Mean)
+    def __post_init__(self) -> None:
+        self._mean = original(self.protocol, Mean)
         away = np.where(self.truth > 0, -1.0, 1.0)
-        self.plus = self._protocol.furthest_value(away, self._all_data)
+        self.plus = self._mean.furthest_value(away, self.all_data)
         self.minus, self.names = -self.plus, self.plus.tolist()
 
     def mistaken_for(self, share: float, weight: float) -> Floats | None:
-        if not self._protocol.has_room(self._all_data, self.plus[0], share, weight):
+        if not self._mean.has_room(self.all_data, self.plus[0], share, weight):
             return None
         mean: Floats = (1 - share) * self.truth + share * (2 * weight - 1) * self.plus[0]
         return mean
 
     def distance(self, other: Any) -> float:
-        return float(np.linalg.norm(other - self.truth, NORMS[self._protocol.metric]))
+        return float(np.linalg.norm(other - self.truth, NORMS[self._mean.metric]))
 
 
 class Strings(ValueSets):
     """§3 for heavy hitters: the string that the goal favours, against the most common other."""
 
-    def _choose(self, view: View, favoured: tuple[Any, ...]) -> None:
-        raised = favoured[0]
-        others = (text for text in (*favoured, *self.truth, "", " ") if text != raised)
+    def __post_init__(self) -> None:
+        raised = self.favoured[0]
+        others = (text for text in (*self.favoured, *self.truth, "", " ") if text != raised)
         self.names, self._lowered = [raised], next(others)
-        self.plus, self.minus = view.protocol.encode([raised, self._lowered])[:, None]
+        self.plus, self.minus = self.protocol.encode([raised, self._lowered])[:, None]
 
     def mistaken_for(self, share: float, weight: float) -> dict[str, float] | None:
         shares = {text: (1 - share) * held for text, held in self.truth.items()}

@@ -31,6 +31,8 @@ class Twin(Protocol[Result]):
     `Distribution`; the twins of `Histogram` are `NRHST` and `OLH`.
     """
 
+    spelt_out = "with the device's own coins"
+
     protocol: Protocol[Result]
 
     def __post_init__(self) -> None:
@@ -54,10 +56,6 @@ class Twin(Protocol[Result]):
     @property
     def name(self) -> str:
         return f"nr-{self.protocol.name}"
-
-    @property
-    def spelt_out(self) -> str:
-        return "with the device's own coins"
 
     @property
     def message_format(self) -> MessageFormat:

@@ -21,11 +21,9 @@ from ..goals import LinearGoal, Norm
 from ..outcome import Outcome
 from ..strategies import Attack
 from ..value_sets import Halves
-from ..view import View
 from .binomials import BinomialCrowd, HashedCrowd
 from .counts import Corrupt, Crowd, MessageCrowd, Move, Rng, at_random
-from .hashed import HashedPushers, luck_matters, push_in_miniature
-from .pushes import DrawnPushers
+from .pushes import DrawnPushers, HashedPushers, luck_matters, push_in_miniature
 
 # From this many items on, the tallies of a subset's items hardly depend on each other.
 _NEARLY_INDEPENDENT = 64
@@ -158,9 +156,7 @@ class _CountsView:
 
     def universal(self, goal: LinearGoal, disguise: bool = False) -> Move:
         crowd, truth, rng, corrupt = self.game.crowd, self.game.truth, self.rng, self._users
-        nobody = np.zeros(0, np.int64)
-        view = View(crowd.protocol, nobody, nobody, nobody > 0, corrupt.count, rng)
-        sets = Halves(view, truth, nobody, goal.favoured(truth))
+        sets = Halves(crowd.protocol, truth, np.zeros(0, np.int64), goal.favoured(truth), rng)
         contrast, forge = crowd.universal(sets.plus, sets.minus, rng)
         if (most := contrast.most_forgers(sets, crowd.users)) < corrupt.count:
             corrupt = crowd.corrupt(at_random(corrupt.held, most, rng), rng)

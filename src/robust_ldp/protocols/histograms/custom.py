@@ -13,7 +13,6 @@ from ...core.checks import InputError
 from ...core.coins.private import Chance, PrivateCoins
 from ...core.threads import spans
 from ..shared.aggregator import Tally
-from ..shared.linear import Reach
 from ..shared.reports import MessageFormat
 from ..shared.support import Support
 from .declared import check_declarations, check_implied_epsilon
@@ -157,12 +156,6 @@ class HistogramProtocol(Frequency):
             items = rng.integers(self.size, size=np.count_nonzero(~valid))
             messages[~valid] = self.make_messages(items, items, PrivateCoins(rng))
         return messages
-
-    def reach(self, direction: Floats, data: Array, users: Ints) -> Reach:
-        message = self.furthest_message(self._prefer_rare(direction, data))
-        push = direction @ self.contributions(self.tally(users[:1], message))
-        true = direction[data]
-        return Reach(message, np.broadcast_to(push, len(users)), true, true)
 
 
 def _then_ours(post_init: Callable[[Any], None]) -> Callable[[Any], None]:

@@ -16,7 +16,6 @@ from ...core.threads import spans
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
 from ..shared.estimate import Estimate
-from ..shared.linear import Reach
 from ..shared.possible import NORMS
 from ..shared.reports import MessageFormat
 from ..shared.threat import Threat
@@ -262,11 +261,6 @@ class RAPPOR(OnDomain[Estimate], FixedHashes):
         level = np.min((count + usual * np.arange(1, self.cohorts + 1)) / np.cumsum(roots))
         ends = np.cumsum(np.maximum(level * roots - usual, 0))
         return np.asarray(furthest[order[np.searchsorted(ends, np.arange(count) + 0.5)]])
-
-    def reach(self, direction: Floats, data: Array, users: Ints) -> Reach:
-        message = self.furthest_message(self._prefer_rare(direction, data))
-        push = direction @ self.contributions(self.tally(users[:1], message))
-        return Reach(message, np.broadcast_to(push, len(users)), direction[data], direction[data])
 
     def _sums_over_own_bits(self, items: Array, messages: Array, values: Floats) -> Floats:
         """For each message and item, `values[bit]` summed over the item's bits in the filter."""

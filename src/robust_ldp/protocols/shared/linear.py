@@ -167,6 +167,16 @@ class ShareEstimator(Estimator):
     def furthest_value(self, direction: Floats, data: Array) -> Array:
         return np.array([np.argmax(self._prefer_rare(direction, data))])
 
+    def furthest_message(self, weights: Floats) -> Array:
+        """An array of length 1, with the best message of all. A protocol gives this or `reach`."""
+        raise NotImplementedError
+
+    def reach(self, direction: Floats, data: Array, users: Ints) -> Reach:
+        message = self.furthest_message(self._prefer_rare(direction, data))
+        push = direction @ self.contributions(self.tally(users[:1], message))
+        true = direction[data]
+        return Reach(message, np.broadcast_to(push, len(users)), true, true)
+
     def _prefer_rare(self, direction: Floats, data: Array) -> Floats:
         """`direction`, with ties broken toward items that these users would not have raised."""
         return direction - 1e-6 * self.truth(data)
