@@ -11,6 +11,7 @@ from measure import child, finish, interleaved, report
 
 import robust_ldp as rl
 from robust_ldp.tables.read import read_rows
+from robust_ldp.tables.table import Query
 
 MAKE = """
 import numpy as np, polars as pl
@@ -77,7 +78,7 @@ def wide_files():
         return command("init", "wide.json", "--epsilon", "1", "--labels", file, "--column", "c7")
 
     def read(file):
-        return lambda: list(read_rows([Path(file)], "labels", ["c7"], None, notices=[]))
+        return lambda: list(read_rows([Path(file)], Query("labels", ["c7"]), []))
 
     runs = [[init("columns.csv"), init("rows.csv")] for _ in range(3)]
     wide, narrow = (min(side) for side in zip(*runs, strict=True))

@@ -12,8 +12,8 @@ import numpy as np
 import robust_ldp as rl
 from robust_ldp.render.figures import canvas
 from robust_ldp.render.plot import BLUE, GREY, INK, RED
-from robust_ldp.tables.collapse import collapse
 from robust_ldp.tables.read import flights
+from robust_ldp.tables.summaries import collapse
 
 ROOT = Path(__file__).parent.parent
 FORGERS, EPSILON = 0.01, 1.0

@@ -16,7 +16,7 @@ import robust_ldp as rl
 from robust_ldp.estimation.report_files import shards, write_reports
 from robust_ldp.store import sqlite_file
 from robust_ldp.tables import pairs, source
-from robust_ldp.tables.archives import zstd
+from robust_ldp.tables.containers import zstd
 
 CAMPAIGN = rl.Campaign.create("histogram", 1.0, domain_size=9)
 USERS, MESSAGES = [999, 1000, 1001, 1002], [1, 0, 1, 1]

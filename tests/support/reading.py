@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from robust_ldp.tables import delimited, formats, users
+from robust_ldp.tables import delimited, users
+from robust_ldp.tables import read as reader
 from robust_ldp.tables.read import read_rows
+from robust_ldp.tables.table import Query
 
 
 @dataclass
@@ -25,7 +27,7 @@ def read(paths, *columns, kind="labels", count=None, **options):
     """One number in a row comes as itself, and several as a tuple."""
     paths, notices = paths if isinstance(paths, list) else [paths], []
     found = Read([], [], [], "")
-    for rows in read_rows(paths, kind, columns, count, notices=notices, **options):
+    for rows in read_rows(paths, Query(kind, columns, count, **options), notices):
         values = rows.values
         if isinstance(values, pl.DataFrame):
             values = values.rows() if values.width > 1 else values.to_series()
@@ -44,4 +46,4 @@ def cut_text(monkeypatch, characters):
 def cut_rows(monkeypatch, cells):
     """Make a few rows fill a block, as if the file were long."""
     monkeypatch.setattr(users, "BLOCK_CELLS", cells)
-    monkeypatch.setattr(formats, "BLOCK_CELLS", cells)
+    monkeypatch.setattr(reader, "BLOCK_CELLS", cells)

@@ -12,7 +12,7 @@ import xlsxwriter
 import xlwt
 from openpyxl.utils.cell import range_boundaries
 
-from robust_ldp.tables.workbooks import sheets
+from robust_ldp.tables.workbooks.read import sheets
 
 FORMULA, ERROR = "=1+1", "#DIV/0!"
 
@@ -230,5 +230,5 @@ def formulas(*results):
 
 
 def grid(data, value_columns=()):
-    [(_, cells)] = sheets(data, "book", value_columns)
+    [(_, cells, _)] = sheets(data, "book", value_columns)
     return [list(row) for row in cells.rows()]

@@ -14,9 +14,8 @@ import polars as pl
 import pytest
 
 import robust_ldp as rl
-from robust_ldp.tables import archives, source
-from robust_ldp.tables.archives import zstd
-from robust_ldp.tables.folders import expand
+from robust_ldp.tables import containers, source
+from robust_ldp.tables.containers import expand, zstd
 from robust_ldp.tables.source import Source
 
 TEXT = b"city\r\nOslo\nLima\n"
@@ -127,7 +126,7 @@ def test_what_is_not_unpacked_is_named(given):
 def test_text_has_a_limit_on_its_lines_and_none_on_its_size(given, monkeypatch):
     monkeypatch.setattr(source, "_CHUNK", 64)
     monkeypatch.setattr(source, "MAX_LINE", 100)
-    monkeypatch.setattr(source, "MAX_BYTES", 100)
+    monkeypatch.setattr(containers, "MAX_BYTES", 100)
     for fine in (b"x" * 100 + b"\n", b"x" * 100 + b"\r", b'[{"a": 1}]'):
         assert text_of(given(gzip.compress(fine * 50))) == fine * 50
     with pytest.raises(rl.InputError, match="line that is over the limit of 100"):
@@ -135,12 +134,12 @@ def test_text_has_a_limit_on_its_lines_and_none_on_its_size(given, monkeypatch):
 
 
 def test_what_cannot_be_streamed_may_swell_only_so_far(given, monkeypatch):
-    monkeypatch.setattr(archives, "MAX_SWOLLEN_BYTES", 10_000)
+    monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(rl.InputError, match="over the limit"):
         given(gzip.compress(b"PAR1" + bytes(100_000))).scan()
     with pytest.raises(rl.InputError, match="over the limit"):
         text_of(given(zipped(b"x" * 100_000, method=zipfile.ZIP_BZIP2)))
-    monkeypatch.setattr(archives, "MAX_BYTES", 5000)
+    monkeypatch.setattr(containers, "MAX_BYTES", 5000)
     with pytest.raises(rl.InputError, match="over the limit"):
         given(zipped(bytes(6000), "xl/workbook.xml")).read()
 

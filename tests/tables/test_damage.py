@@ -11,7 +11,7 @@ from reading import read, write
 from spreadsheets import Page, xlsx, zipped
 
 import robust_ldp as rl
-from robust_ldp.tables.archives import zstd
+from robust_ldp.tables.containers import zstd
 
 CAMPAIGN = Path(__file__).parents[1] / "stored" / "histogram.json"
 PLAIN, RLE, BYTE_STREAM_SPLIT = 0, 3, 9

@@ -8,9 +8,7 @@ import pytest
 import robust_ldp as rl
 from robust_ldp.tables import json_text, records
 from robust_ldp.tables.blocks import CELLS as CHOSEN
-from robust_ldp.tables.columns import Query
-from robust_ldp.tables.numbers import Notation
-from robust_ldp.tables.table import Notes
+from robust_ldp.tables.table import Notation, Notes, Query
 
 ROWS = [{"city": 'Os"lo\u2028', "n": 1.25}, {"city": "Lima 🐈", "n": -3e-30}]
 CELLS = [('Os"lo\u2028', "1.25"), ("Lima 🐈", "-3e-30")]
@@ -30,8 +28,8 @@ SHAPES = {
 
 def read(text, size=10**6, notices=None, wanted=("city", "n")):
     blocks = (text[at : at + size] for at in range(0, len(text), size))
-    notes = Notes([] if notices is None else notices)
-    table = records.table_of(blocks, "a.json", Query("mixed", wanted), notes, Notation(None))
+    notes = Notes([] if notices is None else notices, "a.json")
+    table = records.table_of(blocks, Query("mixed", wanted), notes, Notation(None))
     return pl.concat(table.blocks).select(CHOSEN)
 
 

@@ -11,7 +11,9 @@ from reading import cut_text, read, write
 from spreadsheets import Page, ods, xls, xlsx
 
 import robust_ldp as rl
-from robust_ldp.tables.answers import read_answers, whole_table
+from robust_ldp.tables.read import read_rows
+from robust_ldp.tables.summaries import whole_table
+from robust_ldp.tables.table import Query
 from robust_ldp.tasks import task_named
 
 
@@ -137,7 +139,7 @@ QUESTIONS = [
 
 def answers(path, count=None, **options):
     parts, notices = task_named("survey")(questions=QUESTIONS).question(1.0, 0, None).parts, []
-    values, _ = whole_table(read_answers([path], parts, count, notices=notices, **options))
+    values, _ = whole_table(read_rows([path], Query.of_survey(parts, count, **options), notices))
     return values["ms"].to_list(), "\n".join(notices)
 
 

@@ -12,6 +12,7 @@ from reading import cut_rows, cut_text, read, write
 import robust_ldp as rl
 from robust_ldp.tables import delimited
 from robust_ldp.tables.read import read_labels, read_rows
+from robust_ldp.tables.table import Query
 
 
 @pytest.fixture(params=[1 << 21, 5], ids=["whole", "pieces"])
@@ -277,16 +278,16 @@ def test_long_names_can_be_pasted_back(save):
 def test_a_label_list_that_may_have_a_header(save, first):
     path, notices = save(f"{first}\nNorway\nPeru\n"), []
     with pytest.raises(rl.InputError, match=r"--column .*--no-header"):
-        read_labels([path], [], notices=[])
-    assert read_labels([path], [first], notices=[]) == ["Norway", "Peru"]
-    assert read_labels([path], [], no_header=True, notices=[]) == [first, "Norway", "Peru"]
-    assert read_labels([save(path.read_text(), "a.txt")], [], notices=notices)[0] == first
+        read_labels([path], Query("labels", []), [])
+    assert read_labels([path], Query("labels", [first]), []) == ["Norway", "Peru"]
+    assert read_labels([path], Query("labels", [], no_header=True), []) == [first, "Norway", "Peru"]
+    assert read_labels([save(path.read_text(), "a.txt")], Query("labels", []), notices)[0] == first
     assert "--column" in notices[0]
 
 
 @pytest.mark.parametrize("labels", [["cat", "dog"], ["Norway", "Peru"], ["city", "state"]])
 def test_a_label_list_without_a_header(save, labels):
-    assert read_labels([save("\n".join(labels))], [], notices=[]) == labels
+    assert read_labels([save("\n".join(labels))], Query("labels", []), []) == labels
 
 
 def test_lookalikes_are_named_across_blocks_and_files(save, monkeypatch):
@@ -295,7 +296,7 @@ def test_lookalikes_are_named_across_blocks_and_files(save, monkeypatch):
     found, notices = read(paths, "x"), []
     assert len(set(found.values)) == 5
     assert "'New York' and 'New\\xa0York'; 'Lima' and 'LIMA'." in found.said
-    assert len(read_labels(paths, ["x"], notices=notices)) == 5
+    assert len(read_labels(paths, Query("labels", ["x"]), notices)) == 5
     assert notices == [found.said]
 
 
@@ -310,7 +311,7 @@ def test_files_may_order_and_spell_their_columns_differently(save, tmp_path):
     found = read(paths, "x", "y", kind="numbers")
     assert found.values == [(1, 2), (3, 4), (5, 6)]
     assert "no users in none.csv" in found.said
-    blocks = read_rows(paths, "numbers", ["x", "y"], None, notices=[])
+    blocks = read_rows(paths, Query("numbers", ["x", "y"]), [])
     assert [rows.values.columns for rows in blocks] == [["x", "y"]] * 3
 
 
@@ -323,7 +324,7 @@ def test_a_json_key_may_first_come_late(tmp_path, monkeypatch):
 
 def test_rows_come_in_bounded_blocks_that_know_their_file(save, monkeypatch):
     cut_rows(monkeypatch, 2)
-    blocks = list(read_rows([save("x\na\nb\nc\nd\ne\n")], "labels", ["x"], None, notices=[]))
+    blocks = list(read_rows([save("x\na\nb\nc\nd\ne\n")], Query("labels", ["x"]), []))
     assert [list(rows.values) for rows in blocks] == [["a", "b"], ["c", "d"], ["e"]]
     with pytest.raises(rl.InputError, match=r"row 5 of .*data.csv is odd"):
         blocks[1].refuse(pl.Series([False, True]), "is odd")
@@ -355,4 +356,4 @@ def test_a_word_that_every_row_has_marks_no_total(save):
 def test_a_file_is_not_read_twice(save):
     path = save("pet\ncat\ndog\n")
     with pytest.raises(rl.InputError, match=r"data\.csv would be read twice"):
-        list(read_rows([path, path.parent], "labels", ["pet"], None, notices=[]))
+        list(read_rows([path, path.parent], Query("labels", ["pet"]), []))

@@ -18,8 +18,9 @@ from hypothesis import strategies as st
 from reading import read
 
 import robust_ldp as rl
-from robust_ldp.tables import source
+from robust_ldp.tables import containers, source
 from robust_ldp.tables.read import read_labels
+from robust_ldp.tables.table import Query
 from robust_ldp.tasks import task_named
 
 CLEAN = "pet,n\ncafé,1234\ndog,56\n"
@@ -223,7 +224,7 @@ def test_an_ambiguous_decimal_is_refused(save):
 
 @pytest.mark.parametrize("name", ["data.xlsx", "data.parquet"])
 def test_the_size_of_what_is_unpacked_whole_is_limited(save, name, monkeypatch):
-    monkeypatch.setattr(source, "MAX_BYTES", 20)
+    monkeypatch.setattr(containers, "MAX_BYTES", 20)
     with pytest.raises(rl.InputError, match="over the limit"):
         held(save(gzip.compress(FORMS[name]), f"{name}.gz"))
 
@@ -240,7 +241,7 @@ def test_the_size_of_what_is_unpacked_whole_is_limited(save, name, monkeypatch):
     ids=range(5),
 )
 def test_label_lists(save, name, content, columns):
-    assert read_labels([save(content, name)], columns, notices=[]) == ["007", "NA", "café"]
+    assert read_labels([save(content, name)], Query("labels", columns), []) == ["007", "NA", "café"]
 
 
 REPORTS = "user,message\n0,1\n5,0\n9,1\n"

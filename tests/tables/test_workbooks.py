@@ -26,8 +26,8 @@ from spreadsheets import (
 )
 
 from robust_ldp import InputError
-from robust_ldp.tables.workbook_sheet import UNKNOWN
-from robust_ldp.tables.workbooks import sheets
+from robust_ldp.tables.blocks import UNKNOWN
+from robust_ldp.tables.workbooks.read import sheets
 
 
 @pytest.fixture(params=[xlsx, xls, ods])
@@ -52,7 +52,7 @@ def test_only_visible_sheets_are_read(write):
         Page([], title="Blank"),
         Page([["c"]], title="Two"),
     )
-    found = [(title, cells.rows()) for title, cells in sheets(data, "book")]
+    found = [(title, cells.rows()) for title, cells, _ in sheets(data, "book")]
     assert found == [("One", [("a",)]), ("Blank", []), ("Two", [("c",)])]
 
 

@@ -71,9 +71,9 @@ def audit(
     With no FILE, it audits the flights that left New York in 2013, by destination.
     """
     from ..audits import run
-    from ..tables.answers import read_answers, whole_table
-    from ..tables.collapse import collapse
     from ..tables.read import FLIGHTS, flights, read_rows
+    from ..tables.summaries import collapse, whole_table
+    from ..tables.table import Query
     from . import own_code
 
     files, columns, notices = file or [], column or [], list[str]()
@@ -85,27 +85,12 @@ def audit(
     if files and issubclass(kind, SurveyTask):
         common.refuse_for_questions(column=column, no_header=no_header)
         parts = kind(questions=settings.get("questions")).question(1.0, 0, None).parts
-        blocks = read_answers(
-            files,
-            parts,
-            count_column,
-            encoding=encoding,
-            decimal=decimal,
-            notices=notices,
-            tell_of_missing=False,  # the audit's notes do
-        )
+        query = Query.of_survey(parts, count_column, encoding=encoding, decimal=decimal)
+        blocks = read_rows(files, query, notices, note_missing=False)  # the audit's notes do
         values, counts = whole_table(blocks)
     elif files:
-        blocks = read_rows(
-            files,
-            kind.reads,
-            columns,
-            count_column,
-            no_header=no_header,
-            encoding=encoding,
-            decimal=decimal,
-            notices=notices,
-        )
+        query = Query(kind.reads, columns, count_column, no_header, encoding, decimal)
+        blocks = read_rows(files, query, notices)
         values, counts = collapse(_noting_headers(blocks, headers), kind.most_labels)
     elif kind.reads == "labels":
         (values, counts), source = collapse([flights()], kind.most_labels), FLIGHTS

@@ -49,17 +49,11 @@ def init(
     names = label or column
     if labels:
         from ..tables.read import read_labels
+        from ..tables.table import Query
 
         notices: list[str] = []
-        names = read_labels(
-            labels,
-            column or [],
-            count_column,
-            no_header=no_header,
-            encoding=encoding,
-            decimal=decimal,
-            notices=notices,
-        )
+        query = Query("labels", column or [], count_column, no_header, encoding, decimal)
+        names = read_labels(labels, query, notices)
         for text in notices:
             common.notice(text)
     elif column and task_named(task).reads != "numbers":

@@ -31,8 +31,8 @@ def randomize(
     from ..device.campaign import Campaign
     from ..estimation.batch import in_campaign_order, randomize_rows
     from ..estimation.report_files import stream_reports
-    from ..tables.answers import read_answers
     from ..tables.read import read_rows
+    from ..tables.table import Query
 
     common.check_output(output, campaign, *file)
     if output.suffix.lower() in (".csv", ".tsv", ".txt"):
@@ -43,22 +43,13 @@ def randomize(
     if isinstance(loaded.question, Questionnaire):
         common.refuse_for_questions(column=column, no_header=no_header)
         parts = loaded.question.parts
-        blocks = read_answers(
-            file, parts, count_column, encoding=encoding, decimal=decimal, notices=notices
-        )
+        query = Query.of_survey(parts, count_column, encoding=encoding, decimal=decimal)
     else:
         if not column and not no_header:
             column = list(loaded.question.columns)
-        blocks = read_rows(
-            file,
-            loaded.task.reads,
-            in_campaign_order(column or [], loaded.question.columns),
-            count_column,
-            no_header=no_header,
-            encoding=encoding,
-            decimal=decimal,
-            notices=notices,
-        )
+        columns = in_campaign_order(column or [], loaded.question.columns)
+        query = Query(loaded.task.reads, columns, count_column, no_header, encoding, decimal)
+    blocks = read_rows(file, query, notices)
     messages = randomize_rows(loaded, blocks, first_user, count_column is not None, notices)
     written = stream_reports(output, loaded, first_user, messages)
     for text in notices:

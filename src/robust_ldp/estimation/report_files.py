@@ -71,7 +71,7 @@ class _Rows:
     rows: slice
 
     def batches(self) -> Iterator[Reports]:
-        with self.source.naming_damage():
+        with self.source.explaining_errors():
             scan = self.source.scan().select(map(pl.nth, self.columns))
             frame = scan.slice(self.rows.start, self.rows.stop - self.rows.start).collect()
             yield Reports(_numbers(frame.to_series(0)), _numbers(frame.to_series(1)))
@@ -173,7 +173,7 @@ def _unstamped(source: object) -> str:
 
 
 def _row_shards(source: Source) -> list[Shard]:
-    with source.naming_damage():
+    with source.explaining_errors():
         scan = source.scan()
         names, rows = scan.collect_schema().names(), scan.select(pl.len()).collect().item()
     columns = []

@@ -12,9 +12,9 @@ from ..protocols.shared.reports import Reports
 from ..store.addresses import is_postgres
 from ..store.databases import database_at
 from ..store.reading import StoredReports, check_accounts_agree
+from ..tables.containers import expand
 from ..tables.encodings import codec_named
-from ..tables.folders import expand
-from ..tables.numbers import decimal_mark
+from ..tables.table import decimal_mark
 from .report_files import Shard, held_shards, shards
 
 Source: TypeAlias = str | PathLike[str] | Reports

@@ -1,15 +1,16 @@
-"""One column's cells as labels, answers, numbers or counts. An empty cell becomes null."""
+"""One column's cells as labels, answers, numbers or counts. An empty cell becomes null.
+
+Numbers are read as people write them: with a decimal point or comma, and grouped thousands.
+"""
 
 from collections.abc import Sequence
 
 import polars as pl
 
 from ..core.checks import InputError
-from .blocks import PLACE, STORED, trimmed
-from .numbers import MISSING, NumberStyle
-from .records import NESTED, holds_records
+from ..core.text import printable
+from .blocks import MISSING, NESTED, PLACE, STORED, UNKNOWN, trimmed
 from .table import InputTable, Notes
-from .workbook_sheet import UNKNOWN
 
 MAX_LABEL_BYTES = 4096
 
@@ -39,10 +40,10 @@ class Column:
     def __init__(self, table: InputTable, index: int, notes: Notes, whole: bool = False) -> None:
         self.key = str(index)
         self.name = table.names[index]
-        self._source = table.source
-        self._notes = notes
+        self._notes, self._source = notes, notes.source
         self._whole = whole
-        self._style = NumberStyle(table.notation, whole)
+        self._notation = table.notation
+        self._point = table.notation.given  # once chosen, the decimal mark holds for all blocks
 
     def labels(self, block: pl.DataFrame) -> pl.Series:
         text = self._text(block)
@@ -63,7 +64,7 @@ class Column:
     def takes_plain_numbers(self, block: pl.DataFrame) -> bool:
         dtype = block[self.key].dtype
         if dtype == pl.String:
-            return self._style.point == "." or self._are_stored(block).all()
+            return self._point == "." or self._are_stored(block).all()
         return dtype.is_numeric()
 
     def _are_stored(self, block: pl.DataFrame) -> pl.Series:
@@ -82,7 +83,7 @@ class Column:
                 text = text.set(text.str.to_lowercase().is_in(MISSING), None)
             numbers, present = self._parsed(block, text), text.is_not_null()
         wrong = present & ~numbers.is_finite().fill_null(False)
-        style = "as --decimal says" if self._style.notation.given else "like the others"
+        style = "as --decimal says" if self._notation.given else "like the others"
         self._refuse(block, wrong, f"It must be a finite number written {style}, or empty.")
         return numbers.alias(self.key)
 
@@ -96,21 +97,39 @@ class Column:
         return counts
 
     def _parsed(self, block: pl.DataFrame, text: pl.Series) -> pl.Series:
-        """A stored number has no decimal mark, so it neither follows the style nor sways it."""
-        was_open, stored = self._style.point is None, self._are_stored(block)
-        reading = self._style.read(text.set(stored, None) if stored.any() else text)
+        """A stored number has no decimal mark, so it neither follows the choice nor sways it."""
+        stored = self._are_stored(block)
+        written = text.set(stored, None) if stored.any() else text
+        if self._point is None and written.str.contains("[.,]").any():
+            self._choose_decimal_mark(block, written)
+        numbers = _parse_numbers(written, self._point or ".")
+        if stored.any():
+            return text.cast(pl.Float64, strict=False).zip_with(stored, numbers)
+        return numbers
+
+    def _choose_decimal_mark(self, block: pl.DataFrame, text: pl.Series) -> None:
+        """The one that fits more cells. If both fit, only cells like 1,234 differ.
+
+        They are clear where the file's usual mark makes them what the column should hold:
+        thousands for whole numbers, and else decimals, if such files use only that mark.
+        """
+        usual_point = self._notation.usual
+        other_point = "," if usual_point == "." else "."
+        usual, other = _parse_numbers(text, usual_point), _parse_numbers(text, other_point)
+        self._point = other_point if other.null_count() < usual.null_count() else usual_point
+        if usual.null_count() != other.null_count():
+            return
+        unclear = usual != other
+        if self._whole or not self._notation.either_mark:
+            unclear &= text.str.contains(self._point, literal=True) == self._whole
         rule = (
             "That mark could start decimals or group thousands. Pass --decimal point or "
             "--decimal comma, or write it without grouping."
         )
-        self._refuse(block, reading.unclear, "A count is a whole number. " * self._whole + rule)
-        if was_open and self._style.assumed:
-            meaning = "to group thousands" if self._whole else "to start decimals"
-            mark = "point" if (self._style.point == ".") != self._whole else "comma"
-            self._notes.say(f"Took the {mark} in column {self.name!r} of {self._source} {meaning}.")
-        if stored.any():
-            return text.cast(pl.Float64, strict=False).zip_with(stored, reading.numbers)
-        return reading.numbers
+        self._refuse(block, unclear, "A count is a whole number. " * self._whole + rule)
+        meaning = "to group thousands" if self._whole else "to start decimals"
+        mark = "point" if (self._point == ".") != self._whole else "comma"
+        self._notes.say(f"Took the {mark} in column {self.name!r} of {self._source} {meaning}.")
 
     def _text(self, block: pl.DataFrame) -> pl.Series:
         cells = block[self.key]
@@ -139,3 +158,30 @@ class Column:
                 f"row {block[row, PLACE]:,} of {self._source} has {cell!r} in column "
                 f"{self.name!r}. {rule}"
             )
+
+
+def holds_records(column: str, source: str, key: str) -> InputError:
+    return InputError(
+        f"column {column!r} of {source} holds records. Pick one of their keys, as in "
+        f"'{printable(column)}.{printable(key[:100])}'."
+    )
+
+
+def _parse_numbers(text: pl.Series, point: str) -> pl.Series:
+    if point == ".":
+        numbers = text.cast(pl.Float64, strict=False)
+        if numbers.null_count() == text.null_count():
+            return numbers
+    plain = plain_number(pl.first(), point).cast(pl.Float64, strict=False)
+    return text.to_frame("text").select(plain).to_series()
+
+
+def plain_number(text: pl.Expr, point: str) -> pl.Expr:
+    """Numbers with the decimal mark `point`, spelt plainly. Any other text becomes null."""
+    group = f"[{'.' if point == ',' else ','} \u00a0\u202f'’]"
+    grouped = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}}"
+    fits = text.str.contains(
+        f"^[-+−]?(?:{grouped}|[0-9]*)(?:[{point}][0-9]*)?(?:[eE][-+]?[0-9]+)?$"
+    )
+    plain = text.str.replace_all(group, "").str.replace_many([point, "−"], [".", "-"])
+    return pl.when(fits).then(plain)

@@ -7,48 +7,63 @@ that is linear in the text.
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from ..core.checks import InputError
-from .blocks import ROW, WIDTH
-from .separators import MAX_ROW_CELLS, START_CHARACTERS, find_separator
+from .blocks import HEAD_ROWS, PLACE, ROW, WIDTH, Blocks, cell, numbered
+from .grids import Grid
+from .header import FOOTER, RULE, has_names
+from .table import Notation, Notes, Query, RowTally, decimal_mark
 
 MAX_ROW_CHARACTERS = 1 << 24
 
 _PIECE_CHARACTERS = 1 << 21
+_DECLARED = re.compile(r'"?sep=([\t -!#-~])"?[\t;,|]*\n', re.IGNORECASE)  # such as sep=;
 _INSIDE = '(?:[^"]|"")*'
+MAX_ROW_CELLS = 100_000
+_START_CHARACTERS = 1 << 20
+
+SEPARATORS = "\t;,|"
+_SNIFFED_ROWS = 1000
 
 
-def _declared_separator(text: str) -> str | None:
-    """What a first line such as `sep=;` names."""
-    match = re.match(r'"?sep=([\t -!#-~])"?[\t;,|]*\n', text, re.IGNORECASE)
-    return match[1] if match else None
-
-
-def split(
-    texts: Iterable[str], name: str, suffix: str, wanted: Sequence[str], no_header: bool
-) -> tuple[str | None, Iterator[pl.DataFrame]]:
-    """The separator, and frames with a row for each record, blank ones included."""
+def grid_of(texts: Iterable[str], suffix: str, query: Query, notes: Notes) -> Grid:
+    """It has a row for each record, blank ones included."""
+    name = notes.source
     pieces, start, size = _whole_lines(texts, name), list[str](), 0
-    while size <= START_CHARACTERS and (piece := next(pieces, "")):
+    while size <= _START_CHARACTERS and (piece := next(pieces, "")):
         start.append(piece)
         size += len(piece)
     separator = None
-    if start and not no_header:
-        if separator := _declared_separator(start[0]):
-            start[0] = start[0][start[0].index("\n") :]
+    if start and not query.no_header:
+        if declared := _DECLARED.match(start[0]):
+            separator, start[0] = declared[1], start[0][declared.end() - 1 :]
         else:
-            separator = find_separator("".join(start), wanted, suffix)
+            separator = _find_separator("".join(start), query.names, suffix)
     pieces = itertools.chain(start, pieces)
     if separator is None:
-        return None, (
-            cells.select(pl.concat_list("0").alias(ROW)) for cells in _lone_values(pieces)
-        )
-    records = _whole_records(pieces, separator, name)
-    return separator, (_frame(text, separator, name) for text in records)
+        frames = (cells.select(pl.concat_list("0").alias(ROW)) for cells in _single_column(pieces))
+        blocks = _noting_joined_lines(frames, notes)
+    else:
+        blocks = (_frame(text, separator, name) for text in _whole_records(pieces, separator, name))
+    usual = "," if separator == ";" else "."
+    notation = Notation(decimal_mark(query.decimal), usual, either_mark=separator != ",")
+    return Grid(blocks, suffix in (".csv", ".tsv"), notation)
+
+
+def _noting_joined_lines(frames: Blocks, notes: Notes) -> Blocks:
+    """With a value on each line, two stray quotes could be what joins several lines."""
+    joined = RowTally()
+    for block in numbered(frames):
+        joined.add(block.filter(cell(0).str.contains("\n", literal=True))[PLACE])
+        yield block.drop(PLACE)
+    if joined.count:
+        notes.say(f"Read quoted lines as one value in {joined} of {notes.source}.")
 
 
 def _whole_lines(texts: Iterable[str], name: str) -> Iterator[str]:
@@ -60,7 +75,7 @@ def _whole_lines(texts: Iterable[str], name: str) -> Iterator[str]:
             # Carriage returns at the very end may yet be followed by a line feed.
             end = max(rest.rfind("\n"), rest.rstrip("\r").rfind("\r")) + 1
             if end:
-                piece, rest = _plain(rest[:end]), rest[end:]
+                piece, rest = _normalized(rest[:end]), rest[end:]
                 yield piece
             if len(rest) > MAX_ROW_CHARACTERS:
                 raise InputError(
@@ -68,17 +83,17 @@ def _whole_lines(texts: Iterable[str], name: str) -> Iterator[str]:
                     "Put each user on a line, and save only the columns needed."
                 )
     if rest:
-        yield _plain(rest + "\n")
+        yield _normalized(rest + "\n")
 
 
-def _plain(lines: str) -> str:
+def _normalized(lines: str) -> str:
     """With line feeds alone, and without the byte-order marks of files that were joined."""
     if "\r" in lines:
         lines = lines.replace("\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return lines.removeprefix("\ufeff").replace("\n\ufeff", "\n")
 
 
-def _lone_values(pieces: Iterable[str]) -> Iterator[pl.DataFrame]:
+def _single_column(pieces: Iterable[str]) -> Blocks:
     """A value on each line, or in quotes over several. Any other quote is part of its value."""
     quoted, still_open = f'[ \t]*"{_INSIDE}"[ \t]*\n', f'[ \t]*"{_INSIDE}\\z'
     rest = ""
@@ -115,16 +130,16 @@ def _whole_records(pieces: Iterable[str], separator: str, name: str) -> Iterator
     for piece in pieces:
         text, rest = rest + piece, ""
         if '"' in text:
-            whole = _start(text, f"(?:(?:{strict}{mark})*{strict}\n)*")
+            whole = _prefix(text, f"(?:(?:{strict}{mark})*{strict}\n)*")
             rest = text[len(whole) :]
-            irregular = _start(rest, f"(?:(?:{loose}{mark})*{loose}\n)*")
+            irregular = _prefix(rest, f"(?:(?:{loose}{mark})*{loose}\n)*")
             rest = rest[len(irregular) :]
             text = whole + _repaired(irregular, f"{loose}[{mark}\n]", spaces)
         lines += text.count("\n")
         if text:
             yield text
         if rest:
-            may_close = _start(rest, f'(?:{loose}{mark})*[{spaces}]*"{_INSIDE}\\z')
+            may_close = _prefix(rest, f'(?:{loose}{mark})*[{spaces}]*"{_INSIDE}\\z')
             if not may_close or len(rest) > MAX_ROW_CHARACTERS:
                 break
     if rest:
@@ -135,7 +150,7 @@ def _whole_records(pieces: Iterable[str], separator: str, name: str) -> Iterator
         )
 
 
-def _start(text: str, pattern: str) -> str:
+def _prefix(text: str, pattern: str) -> str:
     """What matches at the start of the text, if anything."""
     return pl.Series([text]).str.extract(f"^{pattern}", 0)[0] or ""
 
@@ -176,3 +191,53 @@ def _unquoted(records: str, separator: str) -> str:
     is_kept = ~is_quote
     is_kept[1:] |= is_quote[:-1] & is_quote[1:] & is_inside[1:]  # the second of a doubled quote
     return str(codes[is_kept].tobytes(), "utf-8")
+
+
+def _find_separator(start: str, wanted: Sequence[str], suffix: str) -> str | None:
+    """The one that splits the most rows alike; None for a value on each line.
+
+    `start` holds whole lines, of at least _START_CHARACTERS unless the text is shorter.
+    """
+    end = start.find("\n", _START_CHARACTERS) + 1
+    start = start[:end] if end else start
+    agreement = {}
+    for separator in SEPARATORS:
+        rows = list(
+            islice(filter(_is_content, _lenient_rows(start, separator, end > 0)), _SNIFFED_ROWS)
+        )
+        width, count = max(Counter(map(len, rows)).items(), key=lambda p: p[::-1], default=(1, 0))
+        named = [row for row in rows[:HEAD_ROWS] if wanted and has_names(row, wanted)]
+        if any(len(row) > 1 for row in named):
+            agreement[separator] = 1 + count / len(rows) * (width > 1)
+        elif width > 1 and not named:
+            # Free text has commas too, so only a file that calls itself a table gets leeway.
+            leeway = suffix in (".csv", ".tsv") or wanted
+            if count == len(rows) or (leeway and count > len(rows) / 2):
+                agreement[separator] = count / len(rows)
+    if suffix == ".txt" and not wanted:
+        agreement.pop(",", None)
+    return max(agreement, key=agreement.__getitem__, default=None)
+
+
+def _lenient_rows(text: str, separator: str, goes_on: bool) -> Iterator[list[str]]:
+    """A lenient split, since the separator may be the wrong one."""
+    mark, inside = re.escape(separator), '(?:[^"]++|"")*+'
+    cells = re.compile(f'(?: *+"({inside})" *|([^{mark}\n]*))([{mark}\n])')
+    cut_off = re.compile(f' *+"{inside}\\Z')
+    row = []
+    for found in cells.finditer(text):
+        if goes_on and cut_off.match(text, found.start()):
+            return
+        quoted, plain, ending = found.groups()
+        row.append((plain if quoted is None else quoted.replace('""', '"')).strip())
+        if ending == "\n":
+            yield row
+            row = []
+        elif len(row) > MAX_ROW_CELLS:  # which is refused later, if this is the separator
+            yield row
+            return
+
+
+def _is_content(row: list[str]) -> bool:
+    is_decoration = len(row) == 1 and re.fullmatch(f"{RULE}|{FOOTER}", row[0])
+    return any(row) and not is_decoration

@@ -1,55 +1,54 @@
 """From a grid of text, as delimited files and workbooks hold it, to the chosen columns."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from ..core.checks import InputError
-from . import body, header, layouts
+from . import body, header
 from .blocks import (
     BLOCK_CELLS,
+    HEAD_ROWS,
     PLACE,
     ROW,
     STORED,
+    UNKNOWN,
     WIDTH,
+    Blocks,
+    any_says_total,
     cell,
-    fullness,
+    filled_count,
     numbered,
+    says_total,
     split_head,
     trimmed,
     trimmed_row,
 )
-from .columns import Query
-from .numbers import Notation
-from .table import InputTable, Notes, NoUsersError, Seen
-from .totals import any_called_total, called_total
-from .workbook_sheet import UNKNOWN
+from .table import InputTable, Notation, Notes, NoUsersError, Query, RowTally
 
 
 @dataclass(frozen=True)
 class Grid:
     """`is_table` says that the file's type is one that usually has a header."""
 
-    source: str
-    frames: Iterable[pl.DataFrame]
+    frames: Blocks
     is_table: bool
     notation: Notation
     numbers: Sequence[pl.Series] = ()  # for each column of a workbook, the rows that store one
 
 
-def first_rows(frames: Iterable[pl.DataFrame]) -> tuple[pl.DataFrame, Iterator[pl.DataFrame]]:
+def first_rows(frames: Blocks) -> tuple[pl.DataFrame, Blocks]:
     """The head of a grid, from its first filled row on, and the blocks that follow it."""
     blocks = numbered(frames)
     for block in blocks:
-        is_filled = block[:1].select(fullness() > 0).to_series()
+        is_filled = block[:1].select(filled_count() > 0).to_series()
         if not is_filled[0]:
-            is_filled = block.select(fullness() > 0).to_series()
+            is_filled = block.select(filled_count() > 0).to_series()
         if is_filled.any():
             start = block[is_filled.arg_true()[0] :]
-            head, rest = split_head(itertools.chain([start], blocks), 2 * header.HEAD_ROWS)
-            return head, rest
+            return split_head(itertools.chain([start], blocks), 2 * HEAD_ROWS)
     return pl.DataFrame(), blocks
 
 
@@ -64,87 +63,89 @@ def cells_of(head: pl.DataFrame) -> list[header.Row]:
 
 
 def table_of(grid: Grid, query: Query, notes: Notes) -> InputTable:
-    source = grid.source
+    source = notes.source
     head, rest = first_rows(grid.frames)
     if head.is_empty():
         raise NoUsersError.of(source)
     rows, first_place = cells_of(head), head[0, PLACE]
     width = len(rows[0])
-    is_lone = not any(any(row[:-1]) for row in rows)
-    blocks: Iterator[pl.DataFrame] = itertools.chain([head], rest)
+    is_single = not any(any(row[:-1]) for row in rows)
+    blocks: Blocks = itertools.chain([head], rest)
 
-    if is_lone and not query.names:
+    if is_single and not query.names:
         sample_rows = max(BLOCK_CELLS // len(head[0, ROW]), len(rows))
         sample, rest = split_head(blocks, sample_rows)
         blocks = itertools.chain([sample], rest)
         column = sample.select(trimmed(cell(width - 1))).to_series()
-        top = _lone_header(column, first_place, grid, query, notes)
+        top = _single_column_header(column, first_place, grid, query, notes)
     else:
         top = header.named_row(rows, query.names) if query.names else None
         top = header.widest_row(rows) if top is None else top
 
     if top is None:
-        heading, end = body.HeaderRows([*[None] * (width - 1), "value"], is_in_file=False), 0
+        unnamed = [*[None] * (width - 1), "value"]
+        layout, end = body.Layout(unnamed, rows, is_single, is_in_file=False), 0
     else:
         end = top + 1 + header.further_rows(rows[top], rows[top + 1 :], query.names)
-        # In a lone column, a title could come again as a value.
-        heading = body.HeaderRows(rows[top], [] if is_lone else rows[:top], rows[top + 1 : end])
-        if top > 0 and (query.names or not is_lone):
+        # In a single column, a title could come again as a value.
+        titles = [] if is_single else rows[:top]
+        layout = body.Layout(rows[top], rows[end:], is_single, titles, rows[top + 1 : end])
+        if top > 0 and (query.names or not is_single):
             notes.say(f"Took row {first_place + top:,} of {source} as its header, under a title.")
         if end > top + 1:
-            further = Seen(end - top - 1, first_place + top + 1)
+            further = RowTally(end - top - 1, first_place + top + 1)
             notes.say(f"Left out {further} of {source}, as part of the header.")
         elif header.described_columns(rows[top], rows[end:]):
             notes.say(
                 f"Kept row {first_place + end:,} of {source} as a user. If it holds questions or "
                 "units, delete it."
             )
-    if not query.names and top is not None and header.heads_an_index(rows[top:]):
+    if not query.names and top is not None and header.has_index_column(rows[top:]):
         notes.say(f"Took the unnamed first column of {source} to number the rows.")
-    picked = query.pick(heading.names, source)
-    names = [str(heading.names[i]) for i in picked]
+    picked = query.pick(layout.names, source)
+    names = [str(layout.names[i]) for i in picked]
 
     blocks = (block.filter(pl.col(PLACE) >= first_place + end) for block in blocks)
     key, keeps_empty = picked[0], query.kind == "mixed"
-    if is_lone:
+    if is_single:
         blocks = body.without_blanks_at_the_end(blocks, names, notes)
     else:
-        layouts.refuse_spread(heading, rows[end:], picked, first_place + end, source)
-        blocks = layouts.one_table(blocks, heading, rows[end:], key, source, notes)
-    blocks = body.without_decoration(blocks, heading, key, is_lone, source, notes, keeps_empty)
+        body.refuse_spanning(layout, picked, first_place + end, source)
+        blocks = body.one_table(blocks, layout, key, notes)
+    blocks = body.without_repeated_headers(blocks, layout, key, notes, keeps_empty)
     if WIDTH in head.columns:
         header_width = max(head[top or 0 : max(end, 1), WIDTH])
-        blocks = body.without_overlong(blocks, head[end:], heading, header_width, source, notes)
+        blocks = body.without_overlong(blocks, head[end:], layout, header_width, notes)
     chosen = [cell(place).alias(str(i)) for i, place in enumerate(picked)]
-    is_called = called_total(*map(cell, {0, key}))
+    is_total = says_total(*map(cell, {0, key}))
     if query.has_numbers:
-        is_called = any_called_total(pl.col(ROW))
+        is_total = any_says_total(pl.col(ROW))
         if grid.numbers:
             chosen += [
                 pl.lit(grid.numbers[place]).gather(pl.col(PLACE) - 1).alias(f"{STORED}{i}")
                 for i, place in enumerate(picked)
             ]
-    blocks = (block.select(*chosen, PLACE, is_called) for block in blocks)
-    return InputTable(source, names, blocks, grid.notation, has_header=top is not None)
+    blocks = (block.select(*chosen, PLACE, is_total) for block in blocks)
+    return InputTable(names, blocks, grid.notation, has_header=top is not None)
 
 
-def _lone_header(
+def _single_column_header(
     column: pl.Series, first_place: int, grid: Grid, query: Query, notes: Notes
 ) -> int | None:
     """The row of the header, if any, in a single column that the user has not named."""
     if query.no_header or column[0].startswith(UNKNOWN):
         return None
-    first, *below = column.head(header.HEAD_ROWS).to_list()
+    first, *below = column.head(HEAD_ROWS).to_list()
     if header.further_rows([first], [[text] for text in below]):
         top: int | None = 0
     elif not query.is_list:
-        top = header.lone_header(column, grid.is_table)
-    elif grid.is_table and header.titles_a_list(first):
+        top = header.single_column_header(column, grid.is_table)
+    elif grid.is_table and header.is_list_title(first):
         top = 0
-    elif header.may_title_a_list(first, [text for text in below if text]):
+    elif header.may_be_list_title(first, [text for text in below if text]):
         if grid.is_table:
             raise InputError(
-                f"{grid.source} starts with {first[:40]!r}, which could be a header or a label. "
+                f"{notes.source} starts with {first[:40]!r}, which could be a header or a label. "
                 "Name it with --column if it is a header, or else pass --no-header."
             )
         notes.say(f"Took {first[:40]!r} as a label. If it is a header, name it with --column.")
@@ -153,9 +154,9 @@ def _lone_header(
         top = None
     if top is not None:
         notes.say(
-            f"Took row {first_place + top:,} of {grid.source} as its header. If it is not, pass "
+            f"Took row {first_place + top:,} of {notes.source} as its header. If it is not, pass "
             "--no-header."
         )
     elif grid.is_table or not query.is_list:
-        notes.say(f"Took {grid.source} to have no header. If it has, name it with --column.")
+        notes.say(f"Took {notes.source} to have no header. If it has, name it with --column.")
     return top

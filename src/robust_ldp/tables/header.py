@@ -7,9 +7,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ..core.text import same_name
-from .numbers import MISSING
-
-HEAD_ROWS = 100
+from .blocks import HEAD_ROWS, MISSING
 
 # What psql and its like print under the names, and under the last row.
 RULE = r"[-+=:]*(?:--|==)[-+=:]+"
@@ -45,36 +43,36 @@ def has_names(row: Row, wanted: Sequence[str]) -> bool:
     return all(name in cells or any(same_name(cell, name) for cell in cells) for name in wanted)
 
 
-def _fullness(row: Row) -> int:
+def _filled_count(row: Row) -> int:
     return len(row) - row.count(None)
 
 
 def named_row(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
     """The first row that has all the wanted names. A title that repeats the one name is passed."""
     found = [i for i, row in enumerate(rows[:HEAD_ROWS]) if any(row) and has_names(row, wanted)]
-    if len(found) > 1 and not heads_an_index(rows[found[0] :]):
+    if len(found) > 1 and not has_index_column(rows[found[0] :]):
         title, below = rows[found[0]], rows[found[1]]
-        if _fullness(title) == 1 < _fullness(below):
+        if _filled_count(title) == 1 < _filled_count(below):
             return found[1]
     return found[0] if found else None
 
 
 def widest_row(rows: Sequence[Row]) -> int:
     """The first row that is about as full as any."""
-    if heads_an_index(rows):
+    if has_index_column(rows):
         return 0
-    widths = [_fullness(row) for row in rows[:HEAD_ROWS]]
+    widths = [_filled_count(row) for row in rows[:HEAD_ROWS]]
     return next(i for i, width in enumerate(widths) if width > max(widths) / 2)
 
 
-def heads_an_index(rows: Sequence[Row]) -> bool:
+def has_index_column(rows: Sequence[Row]) -> bool:
     """Whether the first row names one column beside row numbers, as pandas and R write it."""
     first, below = rows[0], rows[1:]
     has_shape = len(first) == 2 and first[0] is None and len(below) > 0
     return has_shape and all(is_data(row[0] or "") for row in below[:3])
 
 
-def is_rule(row: Row, names: Row) -> bool:
+def _is_underline(row: Row, names: Row) -> bool:
     """Whether a row only underlines the names."""
     cells = [cell for cell in row if cell]
     long_enough = sum(map(len, cells)) >= sum(len(name) for name in names if name)
@@ -90,12 +88,11 @@ def further_rows(names: Row, below: Sequence[Row], wanted: Sequence[str] = ()) -
     for count, row in enumerate(below[:2], start=1):
         if any(cell and cell.startswith('{"ImportId":') for cell in row):  # Qualtrics
             return count
-    if below and is_rule(below[0], names):
-        return 1
-    if names_options(names, below):
+    if (below and _is_underline(below[0], names)) or _is_option_row(names, below):
         return 1
     described = described_columns(names, below)
-    return int(any(not wanted or _is_wanted(names[i], wanted) for i in described))
+    is_wanted = (same_name(names[i], name) for i in described for name in wanted)
+    return int(any(is_wanted) if wanted else bool(described))
 
 
 def spans(names: Row, below: Sequence[Row]) -> list[list[int]]:
@@ -114,7 +111,7 @@ def fills(row: Row, span: list[int]) -> bool:
     return len({row[place] for place in span} - {None}) == len(span)
 
 
-def names_options(names: Row, below: Sequence[Row]) -> bool:
+def _is_option_row(names: Row, below: Sequence[Row]) -> bool:
     """Whether the first row says what each column of a question holds, as survey tools write it."""
     if len(names) == 1 or not below:
         return False
@@ -132,10 +129,6 @@ def names_options(names: Row, below: Sequence[Row]) -> bool:
     if names[0] is None and row[0] is not None:
         return not is_value(row[0]) and all(is_value(first or "") for first in firsts)
     return row[0] is None
-
-
-def _is_wanted(name: str | None, wanted: Sequence[str]) -> bool:
-    return any(same_name(name, other) for other in wanted)
 
 
 def described_columns(names: Row, below: Sequence[Row]) -> list[int]:
@@ -162,7 +155,7 @@ def described_columns(names: Row, below: Sequence[Row]) -> list[int]:
     return [i for i in range(len(names)) if spells_out or i in shown or i not in cells]
 
 
-def lone_header(column: pl.Series, is_table: bool) -> int | None:
+def single_column_header(column: pl.Series, is_table: bool) -> int | None:
     """The header of one unnamed column that starts with a filled cell, if it has one.
 
     A header is a word that does not come again. That says little in plain text in which many
@@ -183,14 +176,14 @@ def lone_header(column: pl.Series, is_table: bool) -> int | None:
     return 0 if rest.is_unique().sum() < len(rest) / 100 else None
 
 
-def titles_a_list(first: str) -> bool:
+def is_list_title(first: str) -> bool:
     return first.casefold() in _LIST_TITLES
 
 
-def may_title_a_list(first: str, others: Sequence[str]) -> bool:
+def may_be_list_title(first: str, others: Sequence[str]) -> bool:
     """Whether the first of a list of labels is a usual column name, or alone in lower case."""
     if not others:
         return False
-    if _COLUMN_NAMES.fullmatch(first) or titles_a_list(first):
+    if _COLUMN_NAMES.fullmatch(first) or is_list_title(first):
         return not any(_COLUMN_NAMES.fullmatch(other) for other in others)
     return first.islower() and not is_data(first) and not any(o[0].islower() for o in others)

@@ -25,7 +25,7 @@ _SPACE = re.compile("[ \t\r\n\ufeff]*")
 _LINE_END = re.compile("\r*\n|\r")
 # A value or an error this near the end of the text at hand may come of where the text was cut.
 _NEAR_END = 16
-_DEEPEST_WRAPPER = 3
+_MAX_WRAPPER_DEPTH = 3
 
 
 def records(
@@ -85,7 +85,7 @@ def _array(text: "_Cursor") -> Iterator[Any]:
 
 def _unwrapped(whole: Any, name: str, notices: list[str], wanted: Sequence[str]) -> list[Any]:
     """The records of a file that is one value: those of its one list, or else the value itself."""
-    lists = dict(_lists(whole, _DEEPEST_WRAPPER))
+    lists = dict(_lists(whole, _MAX_WRAPPER_DEPTH))
     if wanted:
         lists = {key: rows for key, rows in lists.items() if _has(rows, wanted)} or (
             {} if _has([whole], wanted) else lists
@@ -104,7 +104,7 @@ def _lists(value: Any, depth: int) -> Iterator[tuple[str, list[Any]]]:
         return
     for key, inner in value.items():
         if isinstance(inner, list):
-            alone = len(value) == 1 and depth == _DEEPEST_WRAPPER
+            alone = len(value) == 1 and depth == _MAX_WRAPPER_DEPTH
             if alone or any(isinstance(entry, dict) for entry in inner):
                 yield key, inner
         elif key != "schema":  # pandas and others describe the columns there

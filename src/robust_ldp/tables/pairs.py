@@ -14,31 +14,31 @@ import polars as pl
 
 from ..core.checks import InputError
 from ..core.text import same_name
-from . import encodings, json_text, records, workbooks
-from .numbers import with_a_point
+from . import encodings, json_text, records
+from .blocks import HEAD_ROWS, Blocks
+from .cells import plain_number
+from .delimited import SEPARATORS
 from .source import Source, open_line, plain_lines
+from .workbooks.read import sheets
 
 MAX_LINE = 2**28
 
 _LONGEST_LINE = 1 << 24
-_HEAD_ROWS = 100
 _HEAD_CHARACTERS = 1 << 20
 _JSON_ROWS = 1 << 16
-_SEPARATORS = "\t;,|"
 _DECLARED = r'(?i)^"?sep=(.)"?[\t;,|]*$'
 _GROUPED = r"^[1-9][0-9]{0,2}(\.[0-9]{3})+$"
 
 
-def read_pairs(
-    source: Source, ends: Mapping[str, int], notices: list[str]
-) -> Iterator[pl.DataFrame]:
+def read_pairs(source: Source, ends: Mapping[str, int], notices: list[str]) -> Blocks:
     """Frames of two columns as text, with nulls where a line does not fit.
 
     `ends` has each column's name, and the number that its valid values lie below.
     """
     wanted = list(ends)
     if source.kind == "workbook":
-        yield _from_workbook(source, wanted, notices)
+        frame = _from_workbook(source, wanted, notices)
+        yield from _without_headers([frame], source.name, notices)
         return
     blocks = _text(source, wanted)
     start = ""
@@ -46,10 +46,10 @@ def read_pairs(
         start += block
     start = start.lstrip("\ufeff")
     blocks = itertools.chain([start], blocks)
-    titles = _filled(plain_lines(start[:_HEAD_CHARACTERS])).head(_HEAD_ROWS).to_list()
-    layout = _find_header(titles, wanted)
+    head = _nonblank_lines(plain_lines(start[:_HEAD_CHARACTERS])).head(HEAD_ROWS).to_list()
+    layout = _find_header(head, wanted)
     if start.lstrip().startswith(("[", "{")) or layout is None:
-        if _is_json_lines(titles, source.suffix, wanted):
+        if _is_json_lines(head, source.suffix, wanted):
             for lines in _lines(blocks, source.name):
                 yield _from_records(map(_record, lines), wanted)
             return
@@ -58,7 +58,13 @@ def read_pairs(
             return
     if layout is None:
         raise _not_reports(source.name, wanted)
-    yield from _from_delimited(_lines(blocks, source.name), *layout, ends, source, notices)
+    row, separator, names = layout
+    frames = _from_delimited(_lines(blocks, source.name), row, separator, names, wanted)
+    for rows in _without_headers(frames, source.name, notices):
+        if source.decimal:
+            yield rows.select(plain_number(pl.all(), source.decimal))
+        else:
+            yield rows if separator == "," else _without_thousands_marks(rows, separator, ends)
 
 
 def _not_reports(name: str, wanted: Sequence[str]) -> InputError:
@@ -69,7 +75,7 @@ def _text(source: Source, wanted: Sequence[str]) -> Iterator[str]:
     """Bytes that do not fit the encoding spoil their own line, and no other."""
     chunks = source.chunks()
     first = next(chunks, b"")
-    codec = encodings.evident(first[: len(",".join(wanted))], source.encoding) or "utf-8"
+    codec = encodings.detect_encoding(first[: len(",".join(wanted))], source.encoding) or "utf-8"
     decoder = codecs.getincrementaldecoder(codec)("replace")
     shifts = codec.startswith(("iso2022", "hz", "utf-7"))  # a line could leave these shifted
     try:
@@ -101,57 +107,43 @@ def _lines(blocks: Iterable[str], name: str) -> Iterator[pl.Series]:
                 rest += block
             continue
         whole, _, rest = plain_lines(rest + block).rpartition("\n")
-        yield _filled(whole)
+        yield _nonblank_lines(whole)
 
 
-def _filled(text: str) -> pl.Series:
+def _nonblank_lines(text: str) -> pl.Series:
     if not text.isascii():
         text = text.encode(errors="replace").decode()  # some codecs give lone surrogates
     lines = pl.Series([text]).str.split("\n").explode(empty_as_null=False)
     if (long := lines.str.len_chars() > _LONGEST_LINE).any():
         lines = lines.set(long, "?")
     lines = lines.str.strip_chars_start("\ufeff")
-    return lines.filter(lines.str.strip_chars(f" {_SEPARATORS}") != "")
+    return lines.filter(lines.str.strip_chars(f" {SEPARATORS}") != "")
 
 
-def _places(names: Sequence[str | None], wanted: Sequence[str]) -> list[int] | None:
+def _column_indices(names: Sequence[str | None], wanted: Sequence[str]) -> list[int] | None:
     places = [[i for i, name in enumerate(names) if same_name(name, w)] for w in wanted]
     return [found[0] for found in places] if all(places) else None
 
 
-def _find_header(titles: list[str], wanted: Sequence[str]) -> tuple[int, str, list[str]] | None:
+def _find_header(head: list[str], wanted: Sequence[str]) -> tuple[int, str, list[str]] | None:
     """The header's place among the lines, its separator and its names."""
-    declared = re.match(_DECLARED, titles[0]) if titles else None
-    for row, line in enumerate(titles):
-        for separator in declared[1] if declared else _SEPARATORS:
+    declared = re.match(_DECLARED, head[0]) if head else None
+    for row, line in enumerate(head):
+        for separator in declared[1] if declared else SEPARATORS:
             names = [cell.strip(' "') for cell in line.split(separator)]
-            if _places(names, wanted):
+            if _column_indices(names, wanted):
                 return row, separator, names
     return None
 
 
 def _from_delimited(
-    blocks: Iterable[pl.Series],
-    header_row: int,
-    separator: str,
-    names: list[str],
-    ends: Mapping[str, int],
-    source: Source,
-    notices: list[str],
-) -> Iterator[pl.DataFrame]:
-    columns = dict(zip(ends, _places(names, list(ends)) or [], strict=True))
-    above, headers = header_row + 1, 0
+    blocks: Iterable[pl.Series], header: int, separator: str, names: list[str], wanted: list[str]
+) -> Blocks:
+    columns = dict(zip(wanted, _column_indices(names, wanted) or [], strict=True))
+    above = header + 1
     for lines in blocks:
         lines, above = lines[above:], max(above - len(lines), 0)
-        lines = lines.filter(~lines.str.contains(_DECLARED))
-        frame = _split(lines, separator, len(names), columns)
-        rows = _without_headers(frame)
-        headers += len(frame) - len(rows)
-        if source.decimal:
-            yield rows.select(with_a_point(pl.all(), source.decimal))
-        else:
-            yield rows if separator == "," else _ungrouped(rows, separator, ends)
-    _note_headers(headers, source.name, notices)
+        yield _split(lines.filter(~lines.str.contains(_DECLARED)), separator, len(names), columns)
 
 
 def _split(lines: pl.Series, separator: str, width: int, columns: dict[str, int]) -> pl.DataFrame:
@@ -164,18 +156,21 @@ def _split(lines: pl.Series, separator: str, width: int, columns: dict[str, int]
     return cells.select(key, pl.when(fits).then(value))
 
 
-def _without_headers(frame: pl.DataFrame) -> pl.DataFrame:
-    named = [pl.col(name).str.contains(f"(?i)^{name}$") for name in frame.columns]
-    return frame.filter(~pl.all_horizontal(named).fill_null(False))
-
-
-def _note_headers(count: int, name: str, notices: list[str]) -> None:
+def _without_headers(frames: Iterable[pl.DataFrame], name: str, notices: list[str]) -> Blocks:
+    count = 0
+    for frame in frames:
+        named = [pl.col(column).str.contains(f"(?i)^{column}$") for column in frame.columns]
+        kept = frame.filter(~pl.all_horizontal(named).fill_null(False))
+        count += len(frame) - len(kept)
+        yield kept
     if count:
         rows = "1 row that repeats" if count == 1 else f"{count:,} rows that repeat"
         notices.append(f"Passed over {rows} the header of {name}.")
 
 
-def _ungrouped(frame: pl.DataFrame, separator: str, ends: Mapping[str, int]) -> pl.DataFrame:
+def _without_thousands_marks(
+    frame: pl.DataFrame, separator: str, ends: Mapping[str, int]
+) -> pl.DataFrame:
     """Between semicolons 1.000 is a thousand. Between tabs or pipes it is unclear, as 1.001 is."""
     decimals = pl.all_horizontal(pl.all().str.contains(r"^[0-9]+\.000$")).fill_null(False)
     cells = []
@@ -190,38 +185,31 @@ def _ungrouped(frame: pl.DataFrame, separator: str, ends: Mapping[str, int]) -> 
 
 
 def _from_workbook(source: Source, wanted: Sequence[str], notices: list[str]) -> pl.DataFrame:
-    sheets = [s for s in workbooks.sheets(source.read(), source.name) if not s[1].is_empty()]
-    for title, grid in sheets:
+    filled = [s for s in sheets(source.read(), source.name) if not s[1].is_empty()]
+    for title, grid, _ in filled:
         cells = grid.select(pl.all().str.strip_chars()).filter(pl.any_horizontal(pl.all() != ""))
-        for row, names in enumerate(cells.head(_HEAD_ROWS).rows()):
-            if places := _places(names, wanted):
-                if len(sheets) > 1:
+        for row, names in enumerate(cells.head(HEAD_ROWS).rows()):
+            if places := _column_indices(names, wanted):
+                if len(filled) > 1:
                     notices.append(
                         f"Read the sheet {title!r} of {source.name}, and none of its others."
                     )
                 body = cells[row + 1 :]
-                frame = body.select(pl.nth(p).alias(w) for p, w in zip(places, wanted, strict=True))
-                rows = _without_headers(frame)
-                _note_headers(len(frame) - len(rows), source.name, notices)
-                return rows
+                return body.select(pl.nth(p).alias(w) for p, w in zip(places, wanted, strict=True))
     raise _not_reports(source.name, wanted)
 
 
-def _is_json_lines(titles: list[str], suffix: str, wanted: Sequence[str]) -> bool:
+def _is_json_lines(head: list[str], suffix: str, wanted: Sequence[str]) -> bool:
     """As against one value that spans the file. No one line that is spoilt may decide it."""
-    found = [_record(line) for line in titles]
+    found = [_record(line) for line in head]
     whole = [isinstance(record, dict) for record in found]
     if any(first and second for first, second in itertools.pairwise(whole)):
         return True  # an array would have a comma between them
     if whole[:1] == [True]:
-        return len(whole) > 1 or _places(list(found[0]), wanted) is not None
-    if whole[-1:] == [True] and len(whole) < _HEAD_ROWS:
+        return len(whole) > 1 or _column_indices(list(found[0]), wanted) is not None
+    if whole[-1:] == [True] and len(whole) < HEAD_ROWS:
         return True  # an array would have a bracket after it
-    return suffix in (".jsonl", ".ndjson") and not _opens(titles)
-
-
-def _opens(titles: list[str]) -> bool:
-    return bool(titles) and titles[0].lstrip().startswith("[")
+    return suffix in (".jsonl", ".ndjson") and not (head and head[0].lstrip().startswith("["))
 
 
 def _record(line: str) -> Any:
@@ -233,7 +221,7 @@ def _record(line: str) -> Any:
 
 def _from_json(
     blocks: Iterable[str], name: str, wanted: Sequence[str], notices: list[str]
-) -> Iterator[pl.DataFrame]:
+) -> Blocks:
     found = json_text.records(blocks, name, notices, wanted)
     any_rows = any_fields = False
     while len(frame := _from_records(itertools.islice(found, _JSON_ROWS), wanted)):

@@ -1,62 +1,61 @@
 """The one reader of users' files. It goes by their content, and by their name only for hints."""
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from importlib.resources import as_file, files
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from ..device.kinds.kind import Cells
-from .columns import Query
-from .folders import expand, refuse_repeats
-from .formats import open_table
-from .lookalikes import FirstLabels, lookalike_notices
+from ..tasks.shared.population import missing_notice
+from . import delimited, grids, records
+from .blocks import BLOCK_CELLS, SAYS_TOTAL, Blocks, as_rows, numbered, says_total
+from .cells import holds_records
+from .containers import expand, refuse_repeats
+from .header import named_row
 from .source import Source
-from .table import InputTable, Notes, NoUsersError, Rows
+from .summaries import DistinctLabels, lookalike_notices
+from .table import InputTable, Notation, Notes, NoUsersError, Query, Rows, decimal_mark
 from .users import users_of
+from .workbooks.read import sheets
 
 FLIGHTS = "Flights from New York in 2013, by destination (nycflights13)"
+_START_CHARACTERS = 4096
 
 
 def read_rows(
-    paths: Sequence[Path],
-    kind: Cells,
-    columns: Sequence[str],
-    count_column: str | None,
-    *,
-    no_header: bool = False,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    notices: list[str],
+    paths: Sequence[Path], query: Query, notices: list[str], note_missing: bool = True
 ) -> Iterator[Rows]:
     """The users of all files, in blocks and in order. `notices` is complete after the last.
 
-    A fault may be found in any block, so nothing should be made final before the end.
+    A survey's values are a frame with each question's name, and null for no answer. A fault may be
+    found in any block, so nothing should be made final before the end.
     """
-    seen = FirstLabels()
-    query = Query(kind, columns, count_column, no_header, decimal=decimal)
-    for rows in read_tables(paths, query, encoding, notices):
-        if kind == "labels" and isinstance(rows.values, pl.Series):
+    seen, missing = DistinctLabels(), Counter[str]()
+    for rows in _read_files(paths, query, notices):
+        if query.kind == "labels" and isinstance(rows.values, pl.Series):
             seen.add(rows.values)
+        elif query.questions and note_missing:
+            for cells in pl.DataFrame(rows.values):
+                # Polars would read a name such as ^a$ as a pattern.
+                missing[cells.name] += int(rows.users.filter(cells.alias("cell").is_null()).sum())
         yield rows
-    notices.extend(lookalike_notices(seen.labels))
+    notices += lookalike_notices(seen.labels)
+    notices += [
+        f"Question {part.name!r}: {missing_notice(count, part.question.missing_counts_as)}"
+        for part in query.questions
+        if (count := missing[part.name])
+    ]
 
 
-def read_labels(
-    paths: Sequence[Path],
-    columns: Sequence[str],
-    count_column: str | None = None,
-    *,
-    no_header: bool = False,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    notices: list[str],
-) -> list[str]:
+def read_labels(paths: Sequence[Path], query: Query, notices: list[str]) -> list[str]:
     """A list of labels, each once, in the order in which they first come."""
-    query = Query("labels", columns, count_column, no_header, is_list=True, decimal=decimal)
     labels: dict[str, None] = {}
     count = 0
-    for rows in read_tables(paths, query, encoding, notices):
+    for rows in _read_files(paths, replace(query, is_list=True), notices):
         assert isinstance(rows.values, pl.Series)
         labels.update(dict.fromkeys(rows.values.unique(maintain_order=True).to_list()))
         count += len(rows.values)
@@ -73,26 +72,21 @@ def read_labels(
 def flights() -> Rows:
     """The flights that left New York in 2013, counted by destination (nycflights13, CC0)."""
     with as_file(files("robust_ldp") / "data" / "flights-by-destination.csv") as path:
-        (rows,) = read_rows([path], "labels", ["destination"], "flights", notices=[])
+        (rows,) = read_rows([path], Query("labels", ["destination"], "flights"), [])
     return rows
 
 
-def read_tables(
-    paths: Sequence[Path],
-    query: Query,
-    encoding: str | None,
-    notices: list[str],
-    users_of: Callable[[InputTable, Query, Notes], Iterator[Rows]] = users_of,
-) -> Iterator[Rows]:
+def _read_files(paths: Sequence[Path], query: Query, notices: list[str]) -> Iterator[Rows]:
     notes, parts = Notes(notices), expand(paths, notices)
     if not query.is_list:
         refuse_repeats(parts)
     without_users: list[tuple[str, NoUsersError]] = []
     value_names: list[str] = []
     for path in parts:
-        source = Source(path, encoding)
+        source = Source(path, query.encoding)
+        notes = replace(notes, source=source.name)
         try:
-            for rows in users_of(open_table(source, query, notes), query, notes):
+            for rows in users_of(_open_table(source, query, notes), query, notes):
                 if isinstance(rows.values, pl.DataFrame):  # files may differ in a name's case
                     value_names = value_names or rows.values.columns
                     rows.values.columns = value_names
@@ -105,3 +99,79 @@ def read_tables(
             raise first
         notes.say(f"Found no users in {name}" + (f" and {others:,} more." if others else "."))
     notes.close()
+
+
+def _open_table(source: Source, query: Query, notes: Notes) -> InputTable:
+    notation = Notation(decimal_mark(query.decimal))
+    if source.kind in ("parquet", "feather"):
+        return _columnar(source, query, notation)
+    if source.kind == "workbook":
+        cells, numbers = _sheet(source, query, notes)
+        return grids.table_of(grids.Grid(as_rows(cells), True, notation, numbers), query, notes)
+    texts, start = source.text_blocks(notes.notices), ""
+    while len(start) < _START_CHARACTERS and (text := next(texts, None)) is not None:
+        start += text
+    texts = itertools.chain([start], texts)
+    if records.is_json(start, source.suffix):
+        return records.table_of(texts, query, notes, notation)
+    return grids.table_of(delimited.grid_of(texts, source.suffix, query, notes), query, notes)
+
+
+def _sheet(source: Source, query: Query, notes: Notes) -> tuple[pl.DataFrame, list[pl.Series]]:
+    """The first sheet that has the wanted columns, or else the first that has anything."""
+    filled, fitting = [], []
+    for title, cells, numbers in sheets(source.read(), source.name, query.columns):
+        head, _ = grids.first_rows(as_rows(cells))
+        if len(head):
+            filled.append((title, cells, numbers))
+            if named_row(grids.cells_of(head), query.names) is not None:
+                fitting.append((title, cells, numbers))
+    if not filled:
+        raise NoUsersError.of(source.name)
+    title, cells, numbers = (fitting or filled)[0]
+    if len(filled) > 1:
+        notes.say(f"Read the sheet {title!r} of {source.name}, and none of its others.")
+    return cells, numbers
+
+
+def _columnar(source: Source, query: Query, notation: Notation) -> InputTable:
+    """Parquet or Feather, of which only the columns needed are read."""
+    scan = source.scan()
+    schema = scan.collect_schema()
+    if not schema:
+        raise NoUsersError.of(source.name)
+    fields = [
+        field
+        for place, (name, kind) in enumerate(schema.items())
+        for field in _fields(name, pl.nth(place), kind)
+    ]
+    names, cells, kinds = zip(*fields, strict=True)
+    picked = query.pick(names, source.name)
+    for place in picked:
+        if isinstance(kind := kinds[place], pl.Struct) and kind.fields:
+            raise holds_records(names[place], source.name, kind.fields[0].name)
+    # The word for a total is looked for in those columns, and in the first one of text.
+    texts = [i for i, kind in enumerate(kinds) if kind == pl.String]
+    searched = [cells[i] for i in texts if i in picked or (query.has_numbers and i == texts[0])]
+    is_total = says_total(*searched) if searched else pl.lit(False)
+    chosen = [cells[place].alias(str(i)) for i, place in enumerate(picked)]
+    rows = max(BLOCK_CELLS // len(picked), 1)
+
+    def frames() -> Blocks:
+        for start in itertools.count(0, rows):
+            with source.explaining_errors():
+                part = scan.slice(start, rows).select(*chosen, is_total.alias(SAYS_TOTAL))
+                frame = part.collect()
+            yield frame
+            if len(frame) < rows:
+                return
+
+    return InputTable([names[i] for i in picked], numbered(frames()), notation)
+
+
+def _fields(name: str, cells: pl.Expr, kind: Any) -> Iterator[tuple[str, pl.Expr, Any]]:
+    """A column, and then those inside it, with names such as device.os."""
+    yield name, cells, kind
+    if isinstance(kind, pl.Struct):
+        for place, field in enumerate(kind.fields):
+            yield from _fields(f"{name}.{field.name}", cells.struct[place], field.dtype)

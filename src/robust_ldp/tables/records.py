@@ -12,16 +12,11 @@ import polars as pl
 from ..core.checks import InputError
 from ..core.text import printable
 from . import json_text
-from .blocks import CALLED_TOTAL, STORED, numbered
-from .columns import Query
-from .numbers import Notation
-from .table import InputTable, Notes, NoUsersError
-from .totals import called_total
+from .blocks import NESTED, SAYS_TOTAL, STORED, numbered, says_total
+from .table import InputTable, Notation, Notes, NoUsersError, Query
 
 Record = dict[str, Any]
 
-# Stands for a list or record in a cell, before a record's first key. Text holds no zero byte.
-NESTED = "\0nested"
 MAX_KEYS = 10_000
 
 _BATCH_CELLS = 1 << 19
@@ -33,17 +28,9 @@ def is_json(start: str, suffix: str) -> bool:
     return suffix in (".json", ".jsonl", ".ndjson") or bool(_JSON_START.match(start[:4096]))
 
 
-def holds_records(column: str, source: str, key: str) -> InputError:
-    return InputError(
-        f"column {column!r} of {source} holds records. Pick one of their keys, as in "
-        f"'{printable(column)}.{printable(key[:100])}'."
-    )
-
-
-def table_of(
-    texts: Iterable[str], source: str, query: Query, notes: Notes, notation: Notation
-) -> InputTable:
+def table_of(texts: Iterable[str], query: Query, notes: Notes, notation: Notation) -> InputTable:
     """A row for each record, in any of which a key may first appear. Numbers stay as spelt."""
+    source = notes.source
     batches, passed = _batches(texts, source, notes.notices, query.names), 0
     problem: InputError = NoUsersError.of(source)
     for keys, first in batches:
@@ -70,7 +57,7 @@ def table_of(
             ) from None
 
     frames = itertools.starmap(chosen, itertools.chain([(keys, first)], batches))
-    return InputTable(source, names, numbered(frames, first=passed + 1), notation)
+    return InputTable(names, numbered(frames, first=passed + 1), notation)
 
 
 def _batches(
@@ -81,8 +68,14 @@ def _batches(
     is_opened = functools.cache(lambda key: any(json_text.leads_to(key, path) for path in paths))
     keys: Record = {}
     batch: list[Record] = []
-    read, cells = _Counted(texts), 0
-    for found in json_text.records(read, name, notices, wanted):
+    cells = characters = 0
+
+    def counted(text: str) -> str:
+        nonlocal characters
+        characters += len(text)
+        return text
+
+    for found in json_text.records(map(counted, texts), name, notices, wanted):
         record = found if isinstance(found, dict) else {"value": found}
         if paths:
             record = _flattened(record, is_opened, name)
@@ -93,10 +86,10 @@ def _batches(
             raise InputError(
                 f"{name} has over {MAX_KEYS:,} different keys. Give every record the same ones."
             )
-        if cells > _BATCH_CELLS or read.characters > _BATCH_CHARACTERS:
+        if cells > _BATCH_CELLS or characters > _BATCH_CHARACTERS:
             if keys:
                 yield list(keys), batch
-            batch, cells, read.characters = [], 0, 0
+            batch, cells, characters = [], 0, 0
     if batch and keys:
         yield list(keys), batch
 
@@ -117,36 +110,25 @@ def _flattened(record: Record, is_opened: Callable[[str], bool], name: str) -> R
     return flat
 
 
-class _Counted:
-    def __init__(self, blocks: Iterable[str]) -> None:
-        self._blocks = blocks
-        self.characters = 0
-
-    def __iter__(self) -> Iterator[str]:
-        for block in self._blocks:
-            self.characters += len(block)
-            yield block
-
-
 def _frame(batch: list[Record], names: list[str], has_numbers: bool) -> pl.DataFrame:
     frame = pl.DataFrame(
-        pl.Series(str(place), [_typed(record.get(name)) for record in batch], pl.String)
+        pl.Series(str(place), [_as_text(record.get(name)) for record in batch], pl.String)
         for place, name in enumerate(names)
     )
     if not has_numbers:
-        return frame.with_columns(called_total(pl.first()))
+        return frame.with_columns(says_total(pl.first()))
     frame = frame.with_columns(
         pl.Series(f"{STORED}{place}", [type(r.get(name)) is json_text.Fractional for r in batch])
         for place, name in enumerate(names)
     )
     texts = [v if isinstance(v, str) else None for record in batch for v in record.values()]
-    are_called = pl.Series(texts, dtype=pl.String).to_frame().select(called_total(pl.first()))
+    matches = pl.Series(texts, dtype=pl.String).to_frame().select(says_total(pl.first()))
     rows = np.repeat(np.arange(len(batch)), [len(record) for record in batch])
-    words = np.bincount(rows[are_called.to_series().to_numpy()], minlength=len(batch))
-    return frame.with_columns(pl.Series(CALLED_TOTAL, words > 0))
+    words = np.bincount(rows[matches.to_series().to_numpy()], minlength=len(batch))
+    return frame.with_columns(pl.Series(SAYS_TOTAL, words > 0))
 
 
-def _typed(value: Any) -> str | None:
+def _as_text(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):

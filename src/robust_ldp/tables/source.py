@@ -1,8 +1,8 @@
 """One file that a user names: what kind of table it holds, and its text, bytes or columns."""
 
+import itertools
 import os
 import re
-import sys
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,15 +14,12 @@ import polars as pl
 
 from ..core.checks import InputError
 from ..core.files import opened
-from . import archives, columnar_faults, encodings, records
-from .folders import expand
-from .numbers import decimal_mark
-
-__all__ = ["Kind", "Source", "expand", "open_line", "plain_lines"]
+from ..core.text import printable
+from . import containers, encodings, records
+from .table import decimal_mark
 
 Kind = Literal["text", "parquet", "feather", "workbook"]
 
-MAX_BYTES = archives.MAX_BYTES
 MAX_LINE = 2**26
 _CHUNK = 1 << 22
 _ARROW_STREAM = b"\xff\xff\xff\xff"
@@ -36,6 +33,17 @@ _KINDS: dict[bytes, Kind] = {
     _ARROW_STREAM: "feather",
     b"PK\x03\x04": "workbook",
     b"\xd0\xcf\x11\xe0": "workbook",
+}
+_ENCRYPTED = "is encrypted. Save it without encryption."
+
+_POLARS_ERRORS = {
+    r"bigidx|rt64": "has 2^32 rows or more. Split it into a folder of smaller files.",
+    r"(?i)\bencrypted\b": _ENCRYPTED,
+    r"more than one occurrence": "has two columns of one name. Rename one.",
+    r"unable to parse time zone": (
+        "has a column in a time zone that Polars does not know. Save its times in UTC, or leave "
+        "that column out."
+    ),
 }
 
 
@@ -76,7 +84,7 @@ class Source:
         if _TEXT_ROW.fullmatch(start):
             return "text"
         if start.startswith(b"PARE") and b"\0" in start[:8]:
-            raise InputError(f"{self.name} {columnar_faults.ENCRYPTED}")
+            raise InputError(f"{self.name} {_ENCRYPTED}")
         if start.startswith(b"FEA1") and b"\0" in start:
             raise InputError(f"{self.name} is Feather of version 1. Save it as version 2.")
         return next((kind for mark, kind in _KINDS.items() if start.startswith(mark)), "text")
@@ -85,15 +93,11 @@ class Source:
         """The text in blocks that are cut anywhere, with its line ends as they are."""
         blocks = encodings.decoded(self.chunks(), self.name, self.encoding, notices)
         first = next(blocks, "")
-        is_json = records.is_json(
-            first, self.suffix
-        )  # which may be one line, and has its own limit
-        line, block = 0, first
-        while block:
-            if not is_json:
+        is_json, line = records.is_json(first, self.suffix), 0
+        for block in itertools.chain([first] if first else [], blocks):
+            if not is_json:  # which may be one line, and has its own limit
                 line = open_line(line, block, self.name, MAX_LINE)
             yield block
-            block = next(blocks, "")
 
     def chunks(self) -> Iterator[bytes]:
         """The unpacked bytes, in pieces. A workbook is left packed."""
@@ -104,28 +108,28 @@ class Source:
     def read(self) -> bytes:
         """All the unpacked bytes. An oversize source is refused before any are held."""
         if self.in_place:
-            archives.check_size(self.name, self._size or 0, MAX_BYTES)
+            containers.check_size(self.name, self._size or 0, containers.MAX_BYTES)
             with self._reading() as file:
                 return file.read()
-        with self._reading() as file, archives.copied(file, self.name, self._limit) as copy:
+        with self._reading() as file, containers.copied(file, self.name, self._limit) as copy:
             return copy.read()
 
     def scan(self) -> pl.LazyFrame:
-        """Parquet or Feather. Collect it within `naming_damage`."""
+        """Parquet or Feather. Collect it within `explaining_errors`."""
         return self._scan
 
     def metadata(self) -> dict[str, str]:
         """The keys and values in a Parquet file's footer."""
-        with self.naming_damage(), self._seekable() as file:
+        with self.explaining_errors(), self._seekable() as file:
             self._check_end(file)
             return pl.read_parquet_metadata(file)
 
     @contextmanager
-    def naming_damage(self) -> Iterator[None]:
+    def explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            raise columnar_faults.refusal(self.name, error) from None
+            raise _polars_error(self.name, error) from None
 
     def _check_end(self, file: IO[bytes]) -> None:
         """Parquet and Feather end with the mark that they start with."""
@@ -148,11 +152,11 @@ class Source:
 
     @property
     def _limit(self) -> int:
-        return min(MAX_BYTES, archives.size_limit(self._content.packed, self._size))
+        return containers.size_limit(self._content.packed, self._size)
 
     @cached_property
     def _scan(self) -> pl.LazyFrame:
-        with self.naming_damage(), self._seekable() as file:
+        with self.explaining_errors(), self._seekable() as file:
             self._check_end(file)
             whole = self._path.absolute() if self.in_place else file
             if self.kind == "parquet":
@@ -176,30 +180,23 @@ class Source:
     @cached_property
     def _copy(self) -> IO[bytes]:
         with self._reading() as file:
-            return self._kept.enter_context(archives.copied(file, self.name, self._limit))
+            return self._kept.enter_context(containers.copied(file, self.name, self._limit))
 
     @cached_property
-    def _content(self) -> archives.Content:
+    def _content(self) -> containers.Content:
         if self._size is None:
-            return self._kept.enter_context(_unpacked(self._path, self.name, None))
-        with _unpacked(self._path, self.name, self._size) as content:
+            return self._kept.enter_context(containers.unpacked(self._path, self.name, None))
+        with containers.unpacked(self._path, self.name, self._size) as content:
             return content
 
     @contextmanager
     def _reading(self) -> Iterator[IO[bytes]]:
         if self._size is None:
-            with archives.naming_damage(self.name):
+            with containers.explaining_errors(self.name):
                 yield self._content.file
         else:
-            with _unpacked(self._path, self.name, self._size) as content:
+            with containers.unpacked(self._path, self.name, self._size) as content:
                 yield content.file
-
-
-@contextmanager
-def _unpacked(path: Path, name: str, size: int | None) -> Iterator[archives.Content]:
-    with ExitStack() as stack:
-        file = sys.stdin.buffer if str(path) == "-" else stack.enter_context(opened(path))
-        yield stack.enter_context(archives.unpacked(file, name, size))
 
 
 def open_line(length: int, block: str, name: str, limit: int) -> int:
@@ -217,3 +214,24 @@ def open_line(length: int, block: str, name: str, limit: int) -> int:
 
 def plain_lines(text: str) -> str:
     return re.sub("\r+\n|\r", "\n", text.replace("\r\n", "\n")) if "\r" in text else text
+
+
+def _polars_error(name: str, error: BaseException) -> InputError:
+    """Polars raises the same errors for damage as for what it lacks, so only its words tell."""
+    said = str(error)
+    if isinstance(error, OSError) and error.errno:
+        return InputError(f"cannot read {name}: {error.strerror}.")
+    if unknown := re.search(r'"(\w+)"-encoded.*not yet supported', said):
+        encoding = re.sub("(?<=[a-z])(?=[A-Z])", "_", unknown[1]).upper()
+        return InputError(
+            f"{name} has a column in the encoding {encoding}, which Polars does not read for that "
+            "column's type. Save it with the default encodings, or as CSV."
+        )
+    for words, cause in _POLARS_ERRORS.items():
+        if re.search(words, said):
+            return InputError(f"{name} {cause}")
+    reason = printable(said.partition("\n")[0][:200])
+    return InputError(
+        f"Polars cannot read {name} ({reason}). If another program reads it, save the columns "
+        "needed as CSV. If none does, fetch another copy."
+    )

@@ -1,13 +1,115 @@
-"""A file's chosen columns on their way through the reader, and the rows that come out."""
+"""What is asked of a file, the columns that this picks, and the rows and notices that come out."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
 from ..core.checks import InputError
-from .numbers import Notation
+from ..core.text import printable, same_name
+from ..device.kinds.kind import Cells
+from ..device.kinds.surveys.questionnaire import Part
+from .blocks import Blocks
+
+_LISTED_NAMES = 12
+_LONGEST_NAME = 1000
+_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+@dataclass(frozen=True)
+class Query:
+    """What to read, and how. With no `columns`, the file must have just one to pick."""
+
+    kind: Cells
+    columns: Sequence[str]
+    count_column: str | None = None
+    no_header: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
+    is_list: bool = False  # of labels, and not of users
+    questions: Sequence[Part] = ()
+
+    @classmethod
+    def of_survey(cls, parts: Sequence[Part], count_column: str | None, **options: Any) -> "Query":
+        columns = dict.fromkeys(name for part in parts for name in part.columns or [part.name])
+        return cls("mixed", list(columns), count_column, questions=parts, **options)
+
+    def __post_init__(self) -> None:
+        decimal_mark(self.decimal)
+        if self.no_header and self.names:
+            raise InputError("with --no-header, columns have no names. Leave one of the two out.")
+        if len(self.columns) > 1 and self.kind not in ("numbers", "mixed"):
+            raise InputError(f"this task takes one --column; got {len(self.columns)}.")
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (*self.columns, self.count_column) if name is not None]
+
+    @property
+    def has_numbers(self) -> bool:
+        return self.kind in ("numbers", "mixed") or self.count_column is not None
+
+    def pick(self, names: Sequence[str | None], source: str) -> list[int]:
+        """The places of the columns of values, and then that of any column of counts."""
+        named = {i: name for i, name in enumerate(names) if name}
+        counts = [] if self.count_column is None else [_find(named, self.count_column, source)]
+        picked = [_find(named, column, source) for column in self.columns]
+        if not picked:
+            picked = [_only({i: name for i, name in named.items() if i not in counts}, source)]
+        if len({*picked, *counts}) < len(picked) + len(counts):
+            raise InputError("a column is named twice. Use each once, for values or for counts.")
+        return picked + counts
+
+
+def _find(names: dict[int, str], wanted: str, source: str) -> int:
+    fitting = [i for i, name in names.items() if name == wanted]
+    fitting = fitting or [i for i, name in names.items() if same_name(name, wanted)]
+    if len(fitting) > 1:
+        raise InputError(f"{source} has {len(fitting)} columns called {wanted!r}. Rename one.")
+    if not fitting:
+        raise InputError(f"{source} has no column {wanted!r}. Pick one of {_listed(names)}.")
+    return fitting[0]
+
+
+def _only(names: dict[int, str], source: str) -> int:
+    if len(names) != 1:
+        raise InputError(
+            f"{source} has the columns {_listed(names) or 'of counts only'}. Pick one with "
+            "--column, or pass --no-header if each line is one value."
+        )
+    return next(iter(names))
+
+
+def _listed(names: dict[int, str]) -> str:
+    shown = [_quoted(name) for name in list(names.values())[:_LISTED_NAMES]]
+    if len(names) > _LISTED_NAMES:
+        shown.append(f"and {len(names) - _LISTED_NAMES:,} more")
+    return ", ".join(shown)
+
+
+def _quoted(name: str) -> str:
+    """Whole and on one line, which still finds the column when it is given to --column."""
+    text = printable(" ".join(name[:_LONGEST_NAME].split()))
+    return f'"{text}"' if "'" in text else f"'{text}'"
+
+
+def decimal_mark(name: str | None) -> str | None:
+    if name is None:
+        return None
+    if not isinstance(name, str) or name.lower() not in _MARKS:
+        raise InputError(f"the decimal mark must be point or comma; got {name!r}.")
+    return _MARKS[name.lower()]
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of a file's numbers before any is read."""
+
+    given: str | None  # the decimal mark that the user named
+    usual: str = "."
+    either_mark: bool = False  # whether such files are written with either mark
 
 
 class NoUsersError(InputError):
@@ -18,11 +120,12 @@ class NoUsersError(InputError):
         return cls(f"{source} is empty. It needs a row for each user, or for each label.")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Notes:
-    """What the user is told of one reading. Empty rows are counted over all files."""
+    """What the user is told about the file `source`. Empty rows are counted over all files."""
 
     notices: list[str]
+    source: str = ""
     _empty: Counter[str] = field(default_factory=Counter)
 
     def say(self, notice: str) -> None:
@@ -30,7 +133,7 @@ class Notes:
 
     def count_empty(self, names: list[str], rows: int) -> None:
         if rows:
-            self._empty[either(names)] += rows
+            self._empty[" or ".join(map(repr, names))] += rows
 
     def close(self) -> None:
         for names, rows in self._empty.items():
@@ -38,7 +141,7 @@ class Notes:
 
 
 @dataclass
-class Seen:
+class RowTally:
     """Rows of one kind in one file: how many, and the place of the first."""
 
     count: int = 0
@@ -53,17 +156,12 @@ class Seen:
         return f"row {self.first:,}" + (f" and {self.count - 1:,} more" if self.count > 1 else "")
 
 
-def either(names: list[str]) -> str:
-    return " or ".join(map(repr, names))
-
-
 @dataclass(frozen=True)
 class InputTable:
-    """`blocks` hold the cells of the columns `names`, with PLACE and CALLED_TOTAL."""
+    """`blocks` hold the cells of the columns `names`, with PLACE and SAYS_TOTAL."""
 
-    source: str
     names: list[str]
-    blocks: Iterator[pl.DataFrame]
+    blocks: Blocks
     notation: Notation
     has_header: bool = True
 

@@ -6,16 +6,16 @@ import zipfile
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, iterparse
 
-from .workbook_sheet import (
+from .sheet import (
+    ENCRYPTED,
     NO_STORED_VALUE,
     NOT_A_WORKBOOK,
-    Encrypted,
     Merge,
     Sheet,
     Size,
     Unsupported,
     date_text,
-    without_dust,
+    round_as_shown,
 )
 
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
@@ -32,7 +32,7 @@ _DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?"
 
 def read_ods(archive: zipfile.ZipFile) -> Iterator[Sheet]:
     if _MANIFEST in archive.namelist() and b"encryption-data" in archive.read(_MANIFEST):
-        raise Encrypted
+        raise Unsupported(ENCRYPTED)
     hidden_styles, size = set(), Size()
     sheet, row = None, 0
     depth = 0  # a drawing on a sheet may hold a table of its own
@@ -113,7 +113,7 @@ def _stored(cell: Element) -> str | None:
 def _number_format(number: float, shown: str) -> str:
     """The format, such as 000 or 0.0, if the cell shows its whole number in plain digits."""
     digits = _DIGITS.fullmatch(shown.replace(",", "."))
-    if digits and float(digits[0]) == without_dust(number):
+    if digits and float(digits[0]) == round_as_shown(number):
         return re.sub("[0-9]", "0", digits[1])
     return ""
 

@@ -1,15 +1,19 @@
-"""Unpacking gzip, bz2, xz, zstd and zip as a stream, each known by its first bytes."""
+"""Folders of parts, and gzip, bz2, xz, zstd and zip, which are unpacked as a stream.
+
+A packed file is known by its first bytes. In a folder, only names and sizes are looked at.
+"""
 
 import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +21,7 @@ from typing import IO, Any
 from urllib.parse import unquote
 
 from ..core.checks import InputError
+from ..core.files import opened
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -25,12 +30,12 @@ else:
 
 MAX_BYTES = 2**31
 # What is not streamed may unpack to this many bytes, or to this many times its packed size.
-MAX_SWOLLEN_BYTES = 2**28
-MAX_SWELLING = 20
+MAX_UNPACKED_BYTES = 2**28
+MAX_COMPRESSION_RATIO = 20
 
 _START = 512
 _PACKED_CHUNK = 1 << 16
-_MOST_LAYERS = 4
+_MAX_LAYERS = 4
 _COMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": lambda file: io.BufferedReader(
@@ -39,7 +44,7 @@ _COMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\xfd7zXZ\x00": lambda file: io.BufferedReader(_Streams(file, lzma.LZMADecompressor)),
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,
 }
-_NOT_READ = {
+_UNSUPPORTED = {
     rb"(?s).{257}ustar(\x00|  \x00)": "tar",
     rb"7z\xbc\xaf": "7z",
     rb"Rar!\x1a": "RAR",
@@ -56,6 +61,14 @@ _NOT_DAMAGE = {
 }
 _ZIP_METHODS = {9: "Deflate64", 93: "zstd", 95: "xz", 98: "PPMd"}
 _NO_TABLE = re.compile(r"(^|/)(\.|__MACOSX/|_SUCCESS$)|/$")
+# Markers, checksums and metadata. SQLite's side files are never opened, as that drops its locks.
+_NO_PART = re.compile(
+    r"[._].*|~\$.*|.*(\.(crc|md5|sha1|sha256)|-wal|-shm|-journal|_\$folder\$)"
+    r"|readme(\..*)?|(.*[._-])?(manifest|metadata)(\.json)?|thumbs\.db|desktop\.ini",
+    re.IGNORECASE,
+)
+# These keep the parts of old versions beside the current ones.
+_VERSION_LOGS = ("_delta_log", ".hoodie")
 
 
 @dataclass(frozen=True)
@@ -74,17 +87,19 @@ def inner_suffix(name: str) -> str:
 
 
 @contextmanager
-def unpacked(file: IO[bytes], name: str, size: int | None) -> Iterator[Content]:
+def unpacked(path: Path, name: str, size: int | None) -> Iterator[Content]:
     """`size` is that of a plain file, and None for a pipe. A workbook is left packed."""
     suffix, packed = inner_suffix(name), False
-    with ExitStack() as stack, naming_damage(name):
-        for _ in range(_MOST_LAYERS):
+    with ExitStack() as stack:
+        file = sys.stdin.buffer if str(path) == "-" else stack.enter_context(opened(path))
+        stack.enter_context(explaining_errors(name))
+        for _ in range(_MAX_LAYERS):
             start = file.read(_START)
             in_place = size is not None and not packed
             if in_place:
                 file.seek(0)
             else:
-                file = io.BufferedReader(_Rejoined(start, file))
+                file = io.BufferedReader(_PrefixedStream(start, file))
             if compressor := _compressor(start, name):
                 file = stack.enter_context(compressor(file))
             elif start.startswith(b"PK\x03\x04"):
@@ -112,7 +127,7 @@ def size_limit(packed: bool, size: int | None) -> int:
     """The most bytes of something that cannot be streamed, out of a file of this size."""
     if not packed:
         return MAX_BYTES
-    return min(MAX_BYTES, max(MAX_SWOLLEN_BYTES, MAX_SWELLING * (size or 0)))
+    return min(MAX_BYTES, max(MAX_UNPACKED_BYTES, MAX_COMPRESSION_RATIO * (size or 0)))
 
 
 def check_size(name: str, size: int, limit: int) -> None:
@@ -138,7 +153,7 @@ def _compressor(start: bytes, name: str) -> Callable[[IO[bytes]], Any] | None:
     for mark, compressor in _COMPRESSORS.items():
         if re.match(mark, start):
             return compressor
-    for mark, form in _NOT_READ.items():
+    for mark, form in _UNSUPPORTED.items():
         if re.match(mark, start):
             raise InputError(f"{name} is packed with {form}. Unpack it, and name what it holds.")
     return None
@@ -182,7 +197,7 @@ def _only_member(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
 
 
 @contextmanager
-def naming_damage(name: str) -> Iterator[None]:
+def explaining_errors(name: str) -> Iterator[None]:
     try:
         yield
     except (*_DAMAGE, NotImplementedError, OSError) as error:
@@ -227,7 +242,7 @@ class _Streams(io.RawIOBase):
         return len(data)
 
 
-class _Rejoined(io.RawIOBase):
+class _PrefixedStream(io.RawIOBase):
     """A stream that cannot seek, with the bytes that were taken from its start put back."""
 
     def __init__(self, start: bytes, rest: IO[bytes]) -> None:
@@ -240,3 +255,83 @@ class _Rejoined(io.RawIOBase):
         data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
         buffer[: len(data)] = data
         return len(data)
+
+
+def expand(paths: Iterable[Path], notices: list[str]) -> list[Path]:
+    """The paths in the order given, with each folder replaced by its parts."""
+    files: list[Path] = []
+    for path in paths:
+        if str(path) != "-" and path.is_dir():
+            files += _parts(path, notices)
+        else:
+            files.append(path)
+    return files
+
+
+def refuse_repeats(files: Iterable[Path]) -> None:
+    """The users of a file that is read twice would count twice, and spend ε twice."""
+    seen: set[str] = set()
+    for path in files:
+        real = os.path.realpath(path)
+        if real in seen:
+            raise InputError(f"{path} would be read twice. Name each file, or its folder, once.")
+        seen.add(real)
+
+
+def _parts(folder: Path, notices: list[str]) -> list[Path]:
+    skipped: list[Path] = []
+    try:
+        parts = list(_walk(folder, skipped))
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror or error}.") from None
+    if not parts:
+        raise InputError(f"the folder {folder} holds no table. Name a file, or a folder of parts.")
+    names = [str(part.relative_to(folder)) for part in parts]
+    for part, name in zip(parts, names, strict=True):
+        if _file_type(part) != _file_type(parts[0]):
+            raise InputError(
+                f"the folder {folder} holds files of different kinds, such as {names[0]} and "
+                f"{name}. Name the files to read."
+            )
+    said = f"Read 1 file in {folder}: {names[0]}."
+    if len(parts) > 1:
+        said = f"Read {len(parts):,} files in {folder}, from {names[0]} to {names[-1]}."
+    if skipped:
+        said += " Passed over " + ", ".join(str(path.relative_to(folder)) for path in skipped[:3])
+        said += f" and {len(skipped) - 3:,} more." if len(skipped) > 3 else "."
+    if keyed := next((part.parent for part in parts if part.parent != folder), None):
+        said += f" A folder's name, such as {keyed.name}, is not read as a column."
+    notices.append(said)
+    return parts
+
+
+def _walk(folder: Path, skipped: list[Path]) -> Iterator[Path]:
+    for path in sorted(folder.iterdir(), key=_natural_order):
+        if path.name in _VERSION_LOGS:
+            raise InputError(
+                f"{folder} is a table with versions ({path.name}), so some parts may be out of "
+                "date. Export it as plain Parquet."
+            )
+        if path.is_dir() and "=" in path.name and not path.name.startswith("."):
+            yield from _walk(path, skipped)
+        elif _NO_PART.fullmatch(path.name):
+            skipped.append(path)
+        elif path.is_dir():
+            raise InputError(
+                f"{folder} holds the folder {path.name}, which is not named key=value as a "
+                "folder of parts is. Name the files or folders to read."
+            )
+        elif path.stat().st_size:
+            yield path
+        else:
+            skipped.append(path)
+
+
+def _natural_order(path: Path) -> tuple[list[str | int], str]:
+    """Part 2 comes before part 10."""
+    pieces = re.split("([0-9]+)", path.name)
+    return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], path.name
+
+
+def _file_type(path: Path) -> str:
+    return re.sub("[0-9]+", "0", inner_suffix(path.name))

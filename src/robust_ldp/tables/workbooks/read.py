@@ -1,17 +1,73 @@
-"""What the rows under the first of a merged cell hold."""
+"""Workbooks in xlsx, xls and ods, told apart by their content, as grids of text."""
 
+import io
 import re
+import zipfile
+import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from xml.etree.ElementTree import ParseError
 
-from ..core.text import same_name
-from .workbook_sheet import UNKNOWN, Cell, Merge, Sheet, address
+import polars as pl
 
-_HEAD_ROWS = 100
+from ...core.checks import InputError
+from ...core.text import printable, same_name
+from ..blocks import HEAD_ROWS, UNKNOWN
+from .sheet import Cell, Damaged, Merge, Sheet, Unsupported, address
+
 _NUMBER = re.compile(r"\s*\+?[0-9][0-9\s.,'’]*([eE][-+]?[0-9]+)?\s*")
 
 
-def spread_merges(sheet: Sheet, value_columns: Sequence[str]) -> None:
+def sheets(
+    data: bytes, name: str, value_columns: Sequence[str] = ()
+) -> Iterator[tuple[str, pl.DataFrame, list[pl.Series]]]:
+    """Each visible sheet's title, its grid, and which cells of each column are stored as numbers.
+
+    Every row is in its place, and no column is empty. The columns are named "0", "1" and so on.
+    A cell whose value is not known holds `UNKNOWN` and a description. `value_columns` names the
+    columns that will be read as values, and must not name a column of counts: only in those is a
+    merged number given to each of its rows.
+    """
+    try:
+        for sheet in _read(data):
+            _fill_merged(sheet, value_columns)
+            numbers = sheet.numbers()
+            yield sheet.title, sheet.grid(), numbers
+    except Unsupported as error:
+        raise InputError(f"{name} {error}") from None
+    except MemoryError:
+        raise
+    except (Damaged, ParseError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise InputError(
+            f"cannot read the workbook {name}: it is cut off or damaged ({_cause(error)}). "
+            "Fetch a whole copy, or repair it in a spreadsheet program."
+        ) from None
+    except Exception as error:  # the libraries fail alike on damage and on what they do not know
+        raise InputError(
+            f"cannot read the workbook {name} ({_cause(error)}). Save it as xlsx or CSV, if a "
+            "spreadsheet program opens it. If none does, it is damaged."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    return printable(str(error).partition("\n")[0][:100]) or type(error).__name__
+
+
+def _read(data: bytes) -> Iterator[Sheet]:
+    # Imported here, so that reading a CSV file does not wait for their libraries to load.
+    from . import excel, ods
+
+    if not data.startswith(b"PK"):
+        yield from excel.read_xls(data)
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if {"mimetype", "content.xml"} & set(archive.namelist()):
+            yield from ods.read_ods(archive)
+        else:
+            yield from excel.read_xlsx(archive)
+
+
+def _fill_merged(sheet: Sheet, value_columns: Sequence[str]) -> None:
     """Gives a merged value to each row that has a value of its own in some other column.
 
     A row with none is only the lower part of a tall title or record. Nothing is spread sideways,
@@ -26,7 +82,7 @@ def spread_merges(sheet: Sheet, value_columns: Sequence[str]) -> None:
             if cell is not None:
                 widths[row] += 1
     first = next(row for row, width in enumerate(widths) if width)
-    head = slice(first, first + _HEAD_ROWS)
+    head = slice(first, first + HEAD_ROWS)
     fullest = max(widths[head])
     header = next(row for row, width in enumerate(widths) if width > fullest / 2)
     named = {

@@ -2,26 +2,28 @@
 
 import datetime
 import io
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import IO
-from xml.etree.ElementTree import Element, iterparse
+from xml.etree.ElementTree import Element, iterparse, parse
 
 import xlrd
-from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 from xlrd.biffh import XLRDError
 from xlrd.compdoc import CompDoc
 
-from .workbook_package import Package, unescaped
-from .workbook_sheet import (
+from ..containers import part_key
+from .sheet import (
+    ENCRYPTED,
     NO_STORED_VALUE,
     NOT_A_WORKBOOK,
+    SAVE_AS,
     Damaged,
-    Encrypted,
     Merge,
     Sheet,
     Size,
@@ -30,8 +32,114 @@ from .workbook_sheet import (
     date_text,
 )
 
+_NAMESPACES = (
+    "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}",
+    "{http://purl.oclc.org/ooxml/spreadsheetml/main}",  # Strict Open XML
+)
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _SAVED_BY_XLWT = b"\x5c\x00\x70\x00None    "  # how it writes the record of who saved the file
 _is_date = lru_cache(is_date_format)
+
+
+class _Package:
+    """The parts of an xlsx file, which its relationships name (ECMA-376, Part 2).
+
+    openpyxl finds no sheet in Strict Open XML, garbles escaped text, and refuses a whole workbook
+    over a font or a property that no value depends on.
+    """
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._parts = {part_key(name): name for name in archive.namelist()}
+        usual = "xl/workbook.bin" if "xl/workbook.bin" in self._parts else "xl/workbook.xml"
+        book = self._linked("", "officeDocument") or usual
+        if book.endswith(".bin"):
+            raise Unsupported(f"is a binary workbook (xlsb), which is not read. {SAVE_AS}")
+        self._book, self._root = book, self._xml(book)
+        self.main = self._root.tag.removesuffix("workbook")  # the namespace of its tags
+        if self.main == self._root.tag:
+            raise Unsupported(NOT_A_WORKBOOK)
+        if self.main not in _NAMESPACES:
+            kind = repr(self.main[:100])
+            raise Unsupported(f"is written in an unknown kind of XML, {kind}. {SAVE_AS}")
+        self.epoch = MAC_EPOCH if self._is_set("workbookPr", "date1904") else WINDOWS_EPOCH
+        self.asks_to_calculate = self._is_set("calcPr", "fullCalcOnLoad")
+        self.strings = list(self._strings())
+        self.formats = self._formats()  # each style's number format
+
+    def visible_sheets(self) -> Iterator[tuple[str, str]]:
+        """The title and part of each. Old workbooks list their macros as sheets with no part."""
+        links = self._links(self._book)
+        for entry in self._root.iterfind(f"{self.main}sheets/{self.main}sheet"):
+            link = next((value for key, value in entry.items() if key.endswith("}id")), None)
+            if link and entry.get("state", "visible") == "visible":
+                title = _unescaped(entry.get("name", ""))
+                if link not in links:
+                    raise Damaged(f"it lacks its sheet {title!r}")
+                kind, part = links[link]
+                if kind != "chartsheet":
+                    yield title, part
+
+    def open(self, part: str) -> IO[bytes]:
+        if part not in self._parts:
+            raise Damaged(f"it lacks its part {part!r}")
+        return self._archive.open(self._parts[part])
+
+    def text(self, string: Element) -> str:
+        """That of a shared or inline string, without its phonetic guide."""
+        runs = string.findall(self.main + "t") + string.findall(f"{self.main}r/{self.main}t")
+        return "".join(_unescaped(run.text or "") for run in runs)
+
+    def _strings(self) -> Iterator[str]:
+        if part := self._optional("sharedStrings"):
+            with self.open(part) as file:
+                for _, element in iterparse(file):
+                    if element.tag == self.main + "si":
+                        yield self.text(element)
+                        element.clear()
+
+    def _formats(self) -> dict[str, str]:
+        if not (part := self._optional("styles")):
+            return {}
+        root, codes = self._xml(part), dict(BUILTIN_FORMATS)
+        for own in root.iterfind("{*}numFmts/{*}numFmt"):
+            codes[int(own.attrib["numFmtId"])] = own.get("formatCode", "")
+        styles = enumerate(root.iterfind("{*}cellXfs/{*}xf"))
+        return {str(i): codes.get(int(style.get("numFmtId", 0)), "") for i, style in styles}
+
+    def _is_set(self, tag: str, setting: str) -> bool:
+        return any(e.get(setting) in ("1", "true") for e in self._root.iterfind(self.main + tag))
+
+    def _optional(self, kind: str) -> str | None:
+        """Some writers give such a part its usual name, and no relationship."""
+        part = self._linked(self._book, kind) or part_key(f"xl/{kind}.xml")
+        return part if part in self._parts else None
+
+    def _linked(self, owner: str, wanted: str) -> str | None:
+        return next((part for kind, part in self._links(owner).values() if kind == wanted), None)
+
+    def _links(self, owner: str) -> dict[str, tuple[str, str]]:
+        """The kind and part of each relationship of a part, or of the package for ""."""
+        folder, name = posixpath.split(owner)
+        listing = posixpath.join(folder, "_rels", name + ".rels")
+        links = {}
+        for link in self._xml(listing) if listing in self._parts else ():
+            target = posixpath.join("/", folder, link.get("Target", "").replace("\\", "/"))
+            kind = link.get("Type", "").rpartition("/")[2]
+            links[link.get("Id", "")] = kind, part_key(posixpath.normpath(target))
+        return links
+
+    def _xml(self, part: str) -> Element:
+        with self.open(part) as file:
+            return parse(file).getroot()
+
+
+def _unescaped(text: str) -> str:
+    """Excel writes a character that XML cannot hold as _x000D_, in units of UTF-16."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def read_xlsx(archive: zipfile.ZipFile) -> Iterator[Sheet]:
@@ -40,7 +148,7 @@ def read_xlsx(archive: zipfile.ZipFile) -> Iterator[Sheet]:
     When it streams those, it hides merges and takes a formula with no value for an empty cell.
     When it does not, it makes an object for every cell of every merged range.
     """
-    book, size = Package(archive), Size()
+    book, size = _Package(archive), Size()
     for title, name in book.visible_sheets():
         sheet = Sheet(title, size)
         with book.open(name) as part:
@@ -48,7 +156,7 @@ def read_xlsx(archive: zipfile.ZipFile) -> Iterator[Sheet]:
         yield sheet
 
 
-def _fill(sheet: Sheet, part: IO[bytes], book: Package) -> None:
+def _fill(sheet: Sheet, part: IO[bytes], book: _Package) -> None:
     zeros, calculated = [], not book.asks_to_calculate
     for row, column, cell in _cells(part, book.main, sheet.merges):
         stored = cell.findtext(book.main + "v")
@@ -66,7 +174,7 @@ def _fill(sheet: Sheet, part: IO[bytes], book: Package) -> None:
 
 
 def _put_xlsx(
-    sheet: Sheet, row: int, column: int, cell: Element, stored: str | None, book: Package
+    sheet: Sheet, row: int, column: int, cell: Element, stored: str | None, book: _Package
 ) -> None:
     kind = cell.get("t", "n")
     if kind == "inlineStr":
@@ -91,7 +199,7 @@ def _put_xlsx(
     elif kind == "e":
         sheet.put_unknown(row, column, f"the error {stored}")
     else:
-        sheet.put(row, column, unescaped(stored))
+        sheet.put(row, column, _unescaped(stored))
 
 
 def _iso_date(stored: str) -> str:
@@ -136,7 +244,7 @@ def read_xls(data: bytes) -> Iterator[Sheet]:
         )
     except XLRDError as error:
         if "encrypted" in str(error):
-            raise Encrypted from None
+            raise Unsupported(ENCRYPTED) from None
         raise
     for index in range(book.nsheets):
         page = book.sheet_by_index(index)
@@ -160,7 +268,7 @@ def read_xls(data: bytes) -> Iterator[Sheet]:
 def _check_container(data: bytes, log: io.StringIO) -> None:
     container = CompDoc(data, logfile=log)
     if any(entry.name == "EncryptedPackage" for entry in container.dirlist):
-        raise Encrypted  # an xlsx with a password
+        raise Unsupported(ENCRYPTED)  # an xlsx with a password
     books = [entry for entry in container.dirlist if entry.name.lower() in ("workbook", "book")]
     if not books:
         raise Unsupported(NOT_A_WORKBOOK)

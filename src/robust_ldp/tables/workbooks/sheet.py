@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import polars as pl
 
-from .source import plain_lines
+from ..blocks import UNKNOWN
+from ..source import plain_lines
 
-UNKNOWN = "\0unknown: "  # starts a cell whose value is not known; a description follows
 NO_STORED_VALUE = "a formula with no stored value"
-NOT_A_WORKBOOK = "is not a workbook, but some other document"
+SAVE_AS = "Save it as xlsx or CSV."
+NOT_A_WORKBOOK = f"is not a workbook, but some other document. {SAVE_AS}"
+ENCRYPTED = "is encrypted. Save it as xlsx, without a password."
 MAX_ROWS = 2**24
 MAX_COLUMNS = 18_278  # up to ZZZ
 MAX_CELLS = 50_000_000
 MAX_CHARACTERS = 2**30
+_TOO_LARGE = (
+    f"is too large. A workbook may have {MAX_ROWS:,} rows in a sheet, and {MAX_CELLS:,} cells "
+    "and 2^30 characters in all. Save the columns needed as CSV."
+)
 
 Cell = str | float | None
 _ZEROS = re.compile(r"(0+)(?:\.(0+))?")
-
-
-class Encrypted(Exception):
-    """The workbook needs a password."""
 
 
 class Damaged(Exception):
@@ -32,11 +34,7 @@ class Damaged(Exception):
 
 
 class Unsupported(Exception):
-    """The file may be sound. The message says what it is, and follows its name."""
-
-
-class TooLarge(Exception):
-    """The workbook is over a limit."""
+    """The file may be sound. The message follows its name, and says what to do."""
 
 
 @dataclass
@@ -50,7 +48,7 @@ class Size:
         self.cells += cells
         self.characters += characters
         if self.cells > MAX_CELLS or self.characters > MAX_CHARACTERS:
-            raise TooLarge
+            raise Unsupported(_TOO_LARGE)
 
 
 class Merge(NamedTuple):
@@ -94,7 +92,7 @@ class Sheet:
             self.put_unknown(row, column, "the error #NUM!")
             return
         if number != int(number):
-            number = without_dust(number)
+            number = round_as_shown(number)
         self.put(row, column, number)
         spelling = _spelled(number, number_format)
         spellings = self._spellings[column]
@@ -118,7 +116,7 @@ class Sheet:
     def reserve(self, height: int, columns: range) -> None:
         """Makes the grid this high and gives it these columns, if the limits allow."""
         if height > MAX_ROWS or columns.stop > MAX_COLUMNS:
-            raise TooLarge
+            raise Unsupported(_TOO_LARGE)
         before = self.height * len(self.columns)
         self.height = max(self.height, height)
         for column in columns:
@@ -156,7 +154,7 @@ def address(row: int, column: int) -> str:
     return f"{letters}{row + 1}"
 
 
-def without_dust(number: float) -> float:
+def round_as_shown(number: float) -> float:
     """To the 15 digits that a spreadsheet shows."""
     return float(f"{number:.15g}")
 
