@@ -14,7 +14,7 @@ from places import ROOT
 
 import robust_ldp as rl
 from robust_ldp.audits import running
-from robust_ldp.audits.black_box import sampled
+from robust_ldp.audits.black_box import attacker
 
 EXAMPLES = ROOT / "examples"
 VALUES = np.arange(2000) % 4
@@ -56,7 +56,7 @@ def test_the_examples_on_the_real_packages(example, name, least, huge, monkeypat
     np.random.seed(0)
     box = runpy.run_path(str(EXAMPLES / example))[name]
     monkeypatch.setattr(running, "_BOX_CURVE_SHARES", ())
-    monkeypatch.setattr(sampled, "_SAMPLES", 4000)
+    monkeypatch.setattr(attacker, "_SAMPLES", 4000)
     options = {"corrupt": 0.05, "tolerance": 0.01, "confidence": 1 - FALSE_ALARM}
     found = finding(box, np.arange(20_000) % 32, **options)
     assert found["errors"]["oblivious"] >= least

@@ -51,7 +51,7 @@ def test_it_comes_close_at_25_items(make, monkeypatch):
 @pytest.mark.parametrize("make", [boxes.grr, boxes.oue])
 def test_it_exceeds_the_truth_no_more_often_than_it_may(make, monkeypatch):
     monkeypatch.setattr(privacy, "RUNS", (60, 300, 300))
-    monkeypatch.setattr(privacy, "_LEAST_CONFIDENCE", 0)
+    monkeypatch.setattr(privacy, "_MIN_CONFIDENCE", 0)
     rng, above = np.random.default_rng(0), 0
     for seed in range(100):
         calls = Calls(make(2, 1.0, seed=seed), ItemValues(range(2)))

@@ -17,9 +17,9 @@ def hurry(monkeypatch, runs=(100, 600, 2000)):
     monkeypatch.setattr(privacy, "_SECONDS", 1e9)
     monkeypatch.setattr(probe, "_SECONDS", 1e9)
     monkeypatch.setattr(privacy, "RUNS", runs)
-    monkeypatch.setattr(privacy, "_MOST_INPUTS", 4)
-    monkeypatch.setattr(probe, "_MOST_TRIES", 512)
-    monkeypatch.setattr(probe, "_CROWD", 500)
+    monkeypatch.setattr(privacy, "_MAX_INPUTS", 4)
+    monkeypatch.setattr(probe, "_MAX_TRIES", 512)
+    monkeypatch.setattr(probe, "_BATCH", 500)
 
 
 def grr(d, epsilon, real=None, seed=0):

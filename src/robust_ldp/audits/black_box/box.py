@@ -12,7 +12,7 @@ from ...core.arrays import Array, Floats
 from ...core.checks import InputError, UserCodeError, call_user_code
 from ...tasks.shared.own_code import OwnCode
 
-_UNCHANGING = {int, float, bool, str, bytes, type(None), np.int64, np.float64, np.bool_}
+_IMMUTABLE = {int, float, bool, str, bytes, type(None), np.int64, np.float64, np.bool_}
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,8 @@ class BlackBox:
     name: str = "black-box"
 
     def __post_init__(self) -> None:
-        if not (
-            callable(self.randomize) and callable(self.estimate) and isinstance(self.name, str)
-        ):
+        are_functions = callable(self.randomize) and callable(self.estimate)
+        if not (are_functions and isinstance(self.name, str)):
             raise InputError("BlackBox takes randomize(item), estimate(messages) and a name.")
 
 
@@ -79,6 +78,12 @@ class Calls:
                 f"{repr(result)[:60]}. {advice}"
             ) from None
 
+    def finite(self, messages: Sequence[Any], kind: str) -> Floats:
+        """The estimate for messages that the box must accept."""
+        if not np.isfinite(result := self.estimate(messages)).all():
+            raise InputError(f"{self.box.name}'s estimate is NaN or infinite on {kind} messages.")
+        return result
+
     def attempt(self, messages: Sequence[Any]) -> Floats | None:
         """The estimate for messages that the box is free to refuse; None if it gives none."""
         try:
@@ -92,10 +97,10 @@ class Calls:
 def copied(message: Any) -> Any:
     """A deep copy. The usual kinds of message take a short cut past `copy.deepcopy`."""
     kind = type(message)
-    if kind in _UNCHANGING:
+    if kind in _IMMUTABLE:
         return message
     if kind is np.ndarray and message.dtype != object:
         return message.copy()
-    if kind in (list, tuple) and _UNCHANGING.issuperset(map(type, message)):
+    if kind in (list, tuple) and _IMMUTABLE.issuperset(map(type, message)):
         return kind(message)
     return copy.deepcopy(message)

@@ -2,32 +2,38 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, Floats
-from .edge import EdgeSearch
-from .entries import ByPlace, Layout, entries_of, layouts
+from .messages import Layout, entries_of, hashable, layouts
 from .probe import Probe
-from .readings import hashable
 
-_MOST_ENTRIES = 4_000_000  # of all the messages that are looked at
+_MAX_ENTRIES = 4_000_000  # of all the messages that are looked at
+
+Forge = Callable[[int, np.random.Generator], list[Any]]
+_GROWTH, _MAX_STEPS, _HALVINGS = 4, 16, 16
+_FIRST_STEP = 1 / 256  # of the range that was seen
+
+Row = list[Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Tactic:
+class Strategy:
     """`forge` makes any number of messages. With `seen`, an honest device has sent each of them."""
 
-    words: str
-    forge: Callable[[int, np.random.Generator], list[Any]]
+    description: str
+    forge: Forge
     seen: bool
+    direction: Floats | None = None  # in which it was found to move the estimate
 
 
-def _among(messages: Sequence[Any], count: int, rng: np.random.Generator) -> list[Any]:
+def _draw_from(messages: Sequence[Any], count: int, rng: np.random.Generator) -> list[Any]:
     """They repeat only once all have been sent."""
     return [messages[place] for place in np.resize(rng.permutation(len(messages)), count).tolist()]
 
@@ -37,8 +43,8 @@ class ForgeryBuilder:
 
     def __init__(self, probe: Probe, directions: Floats, rng: np.random.Generator) -> None:
         self._probe, self._directions, task = probe, directions, probe.calls.task
-        size = max(len(entries_of(probe.crowd[0])), task.entries)
-        count = min(probe.tries, max(_MOST_ENTRIES // size, 256))
+        size = max(len(entries_of(probe.batch[0])), task.entries)
+        count = min(probe.tries, max(_MAX_ENTRIES // size, 256))
         aimed = np.concatenate([task.furthest(direction) for direction in directions])
         inputs = [aimed[np.arange(count // 2) % len(aimed)], task.random(count // 2, rng)]
         self._pool = probe.calls.messages(np.concatenate(inputs))
@@ -57,56 +63,58 @@ class ForgeryBuilder:
         pushes = np.array([self._pushes(message) for message in self._distinct])
         return np.argsort(-pushes, axis=0, kind="stable").T
 
-    def replays(self) -> Iterator[Tactic]:
+    def replays(self) -> Iterator[Strategy]:
         """Whole messages that were seen: the best one, and the best few, for each direction."""
         for ranking in self._rankings:
             best = [self._distinct[place] for place in ranking]
-            yield Tactic("repeats one message that a device sent", partial(_among, best[:1]), True)
+            yield Strategy(
+                "repeats one message that a device sent", partial(_draw_from, best[:1]), True
+            )
             for count in sorted({len(best) // 64, len(best) // 8, len(best) // 2} - {0, 1}):
-                words = "sends varied messages that devices sent"
-                yield Tactic(words, partial(_among, best[:count]), True)
+                description = "sends varied messages that devices sent"
+                yield Strategy(description, partial(_draw_from, best[:count]), True)
 
-    def edges(self) -> Iterator[Tactic]:
+    def edges(self) -> Iterator[Strategy]:
         """The furthest message that was seen, with its numbers grown while that helps."""
         seen, tries = list(map(entries_of, self._pool)), self._probe.tries // len(self._directions)
-        words = (
+        description = (
             "sends numbers beyond any that a device sent, at the edge of what the server accepts"
         )
-        for way, ranking in enumerate(self._rankings):
-            layout = ByPlace(self._distinct[ranking[0]])
-            search = EdgeSearch(partial(self._push_of_row, layout, way), seen, tries)
+        for index, ranking in enumerate(self._rankings):
+            layout = Layout(self._distinct[ranking[0]])
+            search = _EdgeSearch(partial(self._push_of_row, layout, index), seen, tries)
             for row in search.rows(layout.row(layout.form)):
-                yield Tactic(words, partial(_among, [layout.message(row)]), False)
+                yield Strategy(description, partial(_draw_from, [layout.message(row)]), False)
 
-    def _push_of_row(self, layout: Layout, way: int, row: list[Any]) -> float:
-        return float(self._pushes(layout.message(row))[way])
+    def _push_of_row(self, layout: Layout, index: int, row: list[Any]) -> float:
+        return float(self._pushes(layout.message(row))[index])
 
-    def builds(self) -> Iterator[Tactic]:
+    def builds(self) -> Iterator[Strategy]:
         """Messages put together entry by entry, each from the values that were seen there."""
         for layout in layouts(self._pool):
             yield from self._builds(layout)
 
-    def _builds(self, layout: Layout) -> Iterator[Tactic]:
+    def _builds(self, layout: Layout) -> Iterator[Strategy]:
         rows = list(map(layout.row, self._pool))
         size = max(map(len, rows))
         columns = [[row[place] for row in rows if place < len(row)] for place in range(size)]
         choices = [_choices(column, max(self._probe.tries // size, 2)) for column in columns]
-        usual = [own[0] for own in choices]
+        modes = [own[0] for own in choices]
         # How many entries of an honest message are not at their commonest value.
-        unusual = [sum(map(_differs, row, usual)) for row in rows]
+        unusual = [sum(map(_differs, row, modes)) for row in rows]
         honest = [row for row in rows if len(row) == size]
         build = partial(_Build, layout, honest, choices)
         for pick in (max, min):
-            yield from build([_end(pick, own) for own in choices], range(size)).tactics()
+            yield from build([_extreme(pick, own) for own in choices], range(size)).strategies()
         typical = np.median(unusual)
-        base = min(honest, key=lambda row: abs(sum(map(_differs, row, usual)) - typical))
+        base = min(honest, key=lambda row: abs(sum(map(_differs, row, modes)) - typical))
         limits = {1, size // 8, size // 2, *np.quantile(unusual, [0.5, 0.9, 0.99, 1]).astype(int)}
         for best, gains in self._best_entries(layout, base, choices):
             order = [place for place in np.argsort(-gains, kind="stable") if gains[place] > 0]
             for count in sorted({min(limit, len(order)) for limit in {*limits, size}} - {0}):
                 chosen = set(order[:count])
-                row = [best[place] if place in chosen else usual[place] for place in range(size)]
-                yield from build(row, order[:count]).tactics()
+                row = [best[place] if place in chosen else modes[place] for place in range(size)]
+                yield from build(row, order[:count]).strategies()
 
     def _best_entries(
         self, layout: Layout, base: list[Any], choices: list[list[Any]]
@@ -127,12 +135,12 @@ class ForgeryBuilder:
             )
             for place, own in enumerate(probed)
         ]
-        for way in range(len(self._directions)):
+        for index in range(len(self._directions)):
             best, gains = [own[0] for own in choices], np.zeros(len(choices))
             for place, own in enumerate(pushes):
-                best[place] = choices[place][int(np.argmax(own[:, way]))]
-                if np.isfinite(own[0, way]):
-                    gains[place] = own[:, way].max() - own[0, way]
+                best[place] = choices[place][int(np.argmax(own[:, index]))]
+                if np.isfinite(own[0, index]):
+                    gains[place] = own[:, index].max() - own[0, index]
             yield best, gains
 
 
@@ -146,13 +154,13 @@ class _Build:
     row: list[Any]
     chosen: Sequence[int]
 
-    def tactics(self) -> Iterator[Tactic]:
+    def strategies(self) -> Iterator[Strategy]:
         message = self.layout.message(self.row)
         built = "built from entries that were seen"
-        yield Tactic(f"repeats one message {built}", partial(_among, [message]), False)
-        yield Tactic(f"sends varied messages {built}", self._varied, False)
+        yield Strategy(f"repeats one message {built}", partial(_draw_from, [message]), False)
+        yield Strategy(f"sends varied messages {built}", self._varied, False)
         if len(self.chosen) <= len(self.row) / 2:
-            yield Tactic(
+            yield Strategy(
                 "sends honest messages with some entries changed", self._overwritten, False
             )
 
@@ -179,7 +187,7 @@ class _Build:
         return next(others, seen)
 
     def _overwritten(self, count: int, rng: np.random.Generator) -> list[Any]:
-        rows = [list(row) for row in _among(self.honest, count, rng)]
+        rows = [list(row) for row in _draw_from(self.honest, count, rng)]
         for row in rows:
             for place in self.chosen:
                 row[place] = self.row[place]
@@ -192,7 +200,7 @@ def _differs(one: Any, other: Any) -> bool:
     return bool(hashable(one) != hashable(other))
 
 
-def _end(pick: Callable[..., Any], values: list[Any]) -> Any:
+def _extreme(pick: Callable[..., Any], values: list[Any]) -> Any:
     return pick(values) if all(isinstance(value, Real) for value in values) else values[0]
 
 
@@ -201,5 +209,81 @@ def _choices(column: list[Any], most: int) -> list[Any]:
     keys = list(map(hashable, column))
     value_of = dict(zip(keys, column, strict=True))
     ranked = [value_of[key] for key, _ in Counter(keys).most_common()]
-    wanted = [ranked[0], _end(max, ranked), _end(min, ranked), *ranked]
+    wanted = [ranked[0], _extreme(max, ranked), _extreme(min, ranked), *ranked]
     return list({hashable(value): value for value in wanted}.values())[: max(most, 3)]
+
+
+class _GiveUpError(Exception):
+    """The server has no edge, or the time for experiments is spent."""
+
+
+class _EdgeSearch:
+    """Finds the edge of what a server accepts, beyond any number that its device has sent.
+
+    `push` says how far a row of entries moves the estimate, and `seen` are honest rows.
+    """
+
+    def __init__(self, push: Callable[[Row], float], seen: Sequence[Row], tries: int) -> None:
+        self._push, self._tries = push, tries
+        self._ranges = {
+            place: (min(column), max(column))
+            for place, column in enumerate(zip(*seen, strict=False))
+            if all(map(_is_number, set(map(type, column))))
+        }
+
+    def rows(self, start: Row) -> Iterator[Row]:
+        """Those that push further than `start`, with a number outside the range that was seen.
+
+        A limit on a norm is best met by growing all entries together, and one on each entry by
+        growing them in turn. A server with no limit is left to the test of malformed messages.
+        """
+        steps = {
+            place: 1 if isinstance(start[place], Integral) else _FIRST_STEP * (high - low)
+            for place, (low, high) in self._ranges.items()
+            if place < len(start) and low < high
+        }
+        whole = any(isinstance(start[place], Integral) for place in steps)
+        together = [{place: start[place] * (1 if whole else _FIRST_STEP) for place in steps}]
+        in_turn = [{place: sign * step} for place, step in steps.items() for sign in (1, -1)]
+        for moves in (together, in_turn) if len(steps) > 1 else (in_turn,):
+            row = start
+            with suppress(_GiveUpError):
+                for move in moves:
+                    row = self._climb(row, move)
+            if any(not self._ranges[at][0] <= row[at] <= self._ranges[at][1] for at in steps):
+                yield row
+
+    def _climb(self, row: Row, move: dict[int, Any]) -> Row:
+        """Go on in ever longer steps while that helps, and then halve the last one."""
+
+        def moved(times: float) -> Row:
+            changed = list(row)
+            for place, step in move.items():
+                change = times * step
+                changed[place] += round(change) if isinstance(row[place], Integral) else change
+            return changed
+
+        def push(times: float) -> float:
+            if self._tries <= 0:
+                raise _GiveUpError
+            self._tries -= 1
+            return self._push(moved(times))
+
+        low, high, best = 0.0, 1.0, push(0)
+        while (reached := push(high)) > best:
+            if high >= _GROWTH**_MAX_STEPS:
+                raise _GiveUpError
+            low, high, best = high, high * _GROWTH, reached
+        for _ in range(_HALVINGS if low else 0):
+            middle = (low + high) / 2
+            if moved(middle) == moved(low):
+                low = middle
+            elif (reached := push(middle)) > best:
+                low, best = middle, reached
+            else:
+                high = middle
+        return moved(low)
+
+
+def _is_number(kind: type) -> bool:
+    return kind is not bool and issubclass(kind, Real)

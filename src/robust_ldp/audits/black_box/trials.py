@@ -14,12 +14,10 @@ from ...protocols.shared.threat import ADVERSARIES
 from ...tasks.shared.study import ShownTrial, Study, VectorStudy
 from ..finding import Finding, measured
 from ..trial import Schedule, Trial, breakdown
-from . import malformed
-from .attacker import BoxRun, best_aims, directions_for
+from .attacker import BoxRun, best_strategies, directions_for, universal_attack
 from .box import BlackBox, Calls
 from .privacy import measure_epsilon
-from .probe import Probe
-from .sampled import SampledUniversal
+from .probe import Probe, malformed_effects, malformed_notes
 
 _SIMPLE = ("input", "random", "universal")
 
@@ -31,23 +29,20 @@ class BoxAudit:
         goal, task, threat = study.goal.unprocessed, study.own_code, schedule.threat
         if not (isinstance(study, VectorStudy) and isinstance(goal, LinearGoal) and task):
             raise TypeError("a black box gives a vector, so its task must have one")
-        self._calls, self._study, self._schedule, self._goal = (
-            Calls(box, task),
-            study,
-            schedule,
-            goal,
-        )
+        self._study, self._schedule, self._goal = study, schedule, goal
+        self._calls = Calls(box, task)
         self._truth, rng = task.truth(study.data), np.random.default_rng(schedule.seed)
         probe = Probe(self._calls, study.data)
         delta = study.settings.get("delta", 0.0)
         self._epsilon = measure_epsilon(self._calls, epsilon, delta, 1 - threat.failure, rng)
-        self._best, self._seen = best_aims(probe, study.data, study.goal, goal, threat.corrupt, rng)
+        found = best_strategies(probe, study.data, study.goal, goal, threat.corrupt, rng)
+        self._best, self._seen = found
         sides = task.sides(self._truth, goal.targets, rng)
-        self._universal = SampledUniversal.of(self._calls, *sides, rng)
+        self._universal = universal_attack(self._calls, *sides, len(study.data), rng)
         lies = map(task.furthest, directions_for(goal, self._truth, task.are_shares))
         self._lie = max(lies, key=lambda lie: goal.harm(task.truth(lie) - self._truth))
-        valid = [*self._seen.tactic.forge(1, rng), *self._calls.messages(study.data[:8])]
-        self._malformed = malformed.effects(probe, valid)
+        valid = [*self._seen.forge(1, rng), *self._calls.messages(study.data[:8])]
+        self._malformed = malformed_effects(probe, valid)
         self._seen_errors: list[float] = []
         self._refused = False
 
@@ -103,8 +98,8 @@ class BoxAudit:
         if kind == "random":
             return self._calls.messages(self._calls.task.random(count, rng))
         if kind == "universal" and self._universal:
-            return self._universal.forge(count, len(self._study.data), rng)
-        return (self._seen if kind == "seen" else self._best).tactic.forge(count, rng)
+            return self._universal(count, rng)
+        return (self._seen if kind == "seen" else self._best).forge(count, rng)
 
     def _sample(self, value: Floats) -> ShownTrial:
         study, shown = self._study, list(self._study.shown)
@@ -115,13 +110,13 @@ class BoxAudit:
     def finding(self, name: str, trials: Sequence[Trial]) -> Finding:
         found = measured(name, trials, self._schedule)
         seen = max(float(np.median(self._seen_errors)), *(found.errors[a] or 0 for a in _SIMPLE))
-        seen = found.attack_error if self._best.tactic.seen else min(seen, found.attack_error)
+        seen = found.attack_error if self._best.seen else min(seen, found.attack_error)
         said = [
             f"{name} is a black box: it has no certificate, and its errors are a floor.",
             *([] if self._epsilon.leaks else [self._epsilon.note()]),
-            f"The strongest forgery found {self._best.tactic.words}.",
+            f"The strongest forgery found {self._best.description}.",
         ]
-        if not self._best.tactic.seen:
+        if not self._best.seen:
             said.append(
                 f"With only messages that its device has sent, the error is {figure(seen)}."
             )
@@ -134,13 +129,12 @@ class BoxAudit:
             said.append("Its estimate raised or gave NaN on some forgeries. They count as caught.")
         if self._schedule.live:
             said.append("The attack informed is not played against it.")
+        leak = f"your code; ε ≥ {self._epsilon.shown}" if self._epsilon.leaks else None
         return replace(
             found,
-            spelt_out=f"your code; ε ≥ {self._epsilon.shown}"
-            if self._epsilon.leaks
-            else found.spelt_out,
+            spelt_out=leak or found.spelt_out,
             measured_epsilon=self._epsilon,
             seen_messages_error=seen,
             malformed=self._malformed,
-            notes=[" ".join([*said, *malformed.sentences(self._malformed)])],
+            notes=[" ".join([*said, *malformed_notes(self._malformed)])],
         )

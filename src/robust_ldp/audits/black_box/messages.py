@@ -1,19 +1,59 @@
-"""A message as a row of entries, from which new messages of the same form can be put together."""
+"""A message of any kind: its parts, a key for its content, and its entries as a row.
+
+From a row, a new message of the same form can be put together.
+"""
 
 import copy
 import json
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from numbers import Integral
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, cast
 
 import numpy as np
 
-_DEEPEST = 8
-_MOST_MEMBERS = 1 << 15
+_MAX_DEPTH = 8
+_MAX_HASHED_DEPTH = 10
+NUMBERS: tuple[Any, ...] = (int, float, np.integer, np.floating, np.bool_, Real)
+SCALARS = {int, float, bool, str, type(None)}
+_MAX_MEMBERS = 1 << 15
+
+
+def parts_of(value: Any) -> Any:
+    """A sequence or a mapping of what it holds; None for a value that has no parts."""
+    if type(value) in (list, tuple, str, bytes, dict):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.ravel() if value.ndim else None
+    if isinstance(value, list | tuple | bytes | bytearray | str | Mapping):
+        return value
+    if isinstance(value, set | frozenset):
+        return list(value)
+    if isinstance(value, Enum | type):
+        return None
+    slots = getattr(type(value), "__slots__", ())
+    named = {name: getattr(value, name, None) for name in slots if not name.startswith("_")}
+    return getattr(value, "__dict__", None) or named or None
+
+
+def hashable(value: Any, depth: int = 0) -> Hashable:
+    """Equal for two messages with the same content."""
+    if type(value) in SCALARS:
+        return cast(Hashable, value)
+    if isinstance(value, (str, bytes, *NUMBERS)):
+        plain: Hashable = value.item() if isinstance(value, np.generic) else value
+        return plain
+    if isinstance(value, np.ndarray):
+        return hashable(value.tolist())
+    if depth > _MAX_HASHED_DEPTH or (parts := parts_of(value)) is None:
+        text = repr(value)
+        return type(value).__name__ if " at 0x" in text else text  # an address is not content
+    if isinstance(parts, Mapping):
+        return tuple((key, hashable(part, depth + 1)) for key, part in parts.items())
+    is_flat = SCALARS.issuperset(map(type, parts))
+    return tuple(parts) if is_flat else tuple(hashable(part, depth + 1) for part in parts)
 
 
 def unwrapped(message: Any) -> tuple[Any, Callable[[Any], Any]] | None:
@@ -36,7 +76,7 @@ def unwrapped(message: Any) -> tuple[Any, Callable[[Any], Any]] | None:
 
 def entries_of(message: Any, depth: int = 0) -> list[Any]:
     """Its numbers and texts, in order, through arrays, lists, tuples, bytes, dicts and wrappers."""
-    if depth > _DEEPEST:
+    if depth > _MAX_DEPTH:
         return [message]
     if isinstance(message, np.ndarray) and message.dtype != object:
         return list(message.ravel().tolist())
@@ -51,7 +91,7 @@ def entries_of(message: Any, depth: int = 0) -> list[Any]:
 
 
 def _filled(form: Any, entries: Iterator[Any], depth: int = 0) -> Any:
-    if type(form) in (int, float, bool) or depth > _DEEPEST:
+    if type(form) in (int, float, bool) or depth > _MAX_DEPTH:
         return next(entries)
     if isinstance(form, np.ndarray) and form.dtype != object:
         return np.fromiter(entries, form.dtype, form.size).reshape(form.shape)
@@ -67,18 +107,10 @@ def _filled(form: Any, entries: Iterator[Any], depth: int = 0) -> Any:
     return next(entries)
 
 
-class Layout(ABC):
-    """A way to see messages as rows."""
-
-    @abstractmethod
-    def row(self, message: Any) -> list[Any]: ...
-
-    @abstractmethod
-    def message(self, row: Sequence[Any]) -> Any: ...
-
-
 @dataclass(frozen=True)
-class ByPlace(Layout):
+class Layout:
+    """A way to see messages like `form` as rows: by the places of their entries."""
+
     form: Any
 
     def row(self, message: Any) -> list[Any]:
@@ -96,7 +128,6 @@ class ByPlace(Layout):
 class _ByMembership(Layout):
     """For a list of items, a row says which of `members` are in it."""
 
-    form: Any
     members: list[Any]
 
     def row(self, message: Any) -> list[Any]:
@@ -114,10 +145,10 @@ def layouts(messages: Sequence[Any]) -> Iterator[Layout]:
     """Those that suit these messages, and give rows of at least two entries."""
     longest = max(messages, key=lambda message: len(entries_of(message)))
     if len(entries_of(longest)) > 1:
-        yield ByPlace(longest)
+        yield Layout(longest)
     if all(map(_is_list_of_items, messages)):
         members = sorted({member for message in messages for member in message})
-        if 2 < len(members) <= min(_MOST_MEMBERS, len(messages)):
+        if 2 < len(members) <= min(_MAX_MEMBERS, len(messages)):
             yield _ByMembership(longest, members)
 
 

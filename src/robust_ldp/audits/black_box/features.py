@@ -4,64 +4,26 @@ import json
 import math
 import operator
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from enum import Enum
 from functools import lru_cache
 from itertools import chain, pairwise, starmap
-from numbers import Integral, Real
-from typing import Any, cast
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from .entries import unwrapped
+from .messages import NUMBERS, SCALARS, hashable, parts_of, unwrapped
 
-_DEEPEST = 5
-_MOST_PARTS = 24  # of one container, the parts that differ most between the two inputs
-_MOST_POSITIONS = 128
-_MOST_BITS = 4096
-_MOST_MODULUS = 256
+_MAX_DEPTH = 5
+_MAX_PARTS = 24  # of one container, the parts that differ most between the two inputs
+_MAX_POSITIONS = 128
+_MAX_BITS = 4096
+_MAX_MODULUS = 256
 _FEW_VALUES = 256  # so few can be compared one by one, and their remainders add nothing
-_NO_CLOCK = 10**6  # a sum with a larger entry may hold the time, and would soon be out of date
-_NUMBERS: tuple[Any, ...] = (int, float, np.integer, np.floating, np.bool_, Real)
-_PLAIN = {int, float, bool, str, type(None)}
-
-
-def parts_of(value: Any) -> Any:
-    """A sequence or a mapping of what it holds; None for a value that has no parts."""
-    if type(value) in (list, tuple, str, bytes, dict):
-        return value
-    if isinstance(value, np.ndarray):
-        return value.ravel() if value.ndim else None
-    if isinstance(value, list | tuple | bytes | bytearray | str | Mapping):
-        return value
-    if isinstance(value, set | frozenset):
-        return list(value)
-    if isinstance(value, Enum | type):
-        return None
-    slots = getattr(type(value), "__slots__", ())
-    named = {name: getattr(value, name, None) for name in slots if not name.startswith("_")}
-    return getattr(value, "__dict__", None) or named or None
-
-
-def hashable(value: Any, depth: int = 0) -> Hashable:
-    """Equal for two messages with the same content."""
-    if type(value) in _PLAIN:
-        return cast(Hashable, value)
-    if isinstance(value, (str, bytes, *_NUMBERS)):
-        plain: Hashable = value.item() if isinstance(value, np.generic) else value
-        return plain
-    if isinstance(value, np.ndarray):
-        return hashable(value.tolist())
-    if depth > 2 * _DEEPEST or (parts := parts_of(value)) is None:
-        text = repr(value)
-        return type(value).__name__ if " at 0x" in text else text  # an address is not content
-    if isinstance(parts, Mapping):
-        return tuple((key, hashable(part, depth + 1)) for key, part in parts.items())
-    is_flat = _PLAIN.issuperset(map(type, parts))
-    return tuple(parts) if is_flat else tuple(hashable(part, depth + 1) for part in parts)
+_MAX_SUMMED = 10**6  # a sum with a larger entry may hold the time, and would soon be out of date
 
 
 def _type_name(value: Any, _: None) -> str:
@@ -76,12 +38,12 @@ def _array_name(kind: np.dtype[Any], shape: tuple[int, ...]) -> str:
 
 
 def _bit(value: Any, place: int) -> int:
-    if isinstance(value, _NUMBERS):
+    if isinstance(value, NUMBERS):
         return int(value) >> place & 1
     return int(parts_of(value)[place // 8]) >> place % 8 & 1
 
 
-# Each step of a reading: how it is taken, and its words.
+# Each step of a feature: how it is taken, and how it is described.
 _STEPS: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
     "at": (lambda value, place: parts_of(value)[place], "entry {0!r} of {1}"),
     "last": (lambda value, _: parts_of(value)[-1], "the last entry of {1}"),
@@ -105,20 +67,20 @@ _STEPS: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
 
 
 @dataclass(frozen=True)
-class OutputReading:
+class Feature:
     """Steps from a message to one of its properties. It is None where a message has no such."""
 
     steps: tuple[tuple[str, Any], ...] = ()
 
-    def then(self, step: str, argument: Any = None) -> "OutputReading":
-        return OutputReading((*self.steps, (step, argument)))
+    def then(self, step: str, argument: Any = None) -> "Feature":
+        return Feature((*self.steps, (step, argument)))
 
     def of(self, messages: Sequence[Any]) -> Sequence[Any]:
         for step, argument in self.steps:
             messages = _stepped(messages, step, argument)
         return messages
 
-    def words(self, subject: str) -> str:
+    def describe(self, subject: str) -> str:
         for step, argument in self.steps:
             subject = _STEPS[step][1].format(argument, subject)
         return subject
@@ -141,75 +103,74 @@ def as_numbers(values: Sequence[Any] | Array) -> Array:
     if isinstance(values, np.ndarray):
         return values.astype(np.float64)
     kinds = set(map(type, values))
-    if not any(issubclass(kind, _NUMBERS) for kind in kinds):
+    if not any(issubclass(kind, NUMBERS) for kind in kinds):
         return np.full(len(values), np.nan)
-    if str not in kinds and kinds <= _PLAIN:
+    if str not in kinds and kinds <= SCALARS:
         with suppress(OverflowError):
             return np.array(values, np.float64)
 
     def number(value: Any) -> float:
-        is_number = isinstance(value, _NUMBERS) and abs(value) < 1e300
+        is_number = isinstance(value, NUMBERS) and abs(value) < 1e300
         return float(value) if is_number else math.nan
 
     return np.fromiter(map(number, values), np.float64, len(values))
 
 
-Column = tuple[OutputReading, Sequence[Any] | Array]
+Column = tuple[Feature, Sequence[Any] | Array]
 
 
-def readings(values: Sequence[Any], reading: OutputReading) -> Iterator[Column]:
+def features(values: Sequence[Any], feature: Feature) -> Iterator[Column]:
     """Those that may tell the even values from the odd ones, each with what it reads."""
-    yield reading, values
+    yield feature, values
     kinds = set(map(type, values))
     if len(kinds) > 1 or kinds == {np.ndarray}:
-        yield reading.then("type"), _stepped(values, "type")
-    if len(reading.steps) >= _DEEPEST:
+        yield feature.then("type"), _stepped(values, "type")
+    if len(feature.steps) >= _MAX_DEPTH:
         return
-    yield from _remainders(values, reading)
+    yield from _remainders(values, feature)
     if all(issubclass(kind, Integral) for kind in kinds):
-        yield from _bits_of_numbers(values, reading)
+        yield from _bits_of_numbers(values, feature)
         return
-    if kinds <= _PLAIN - {str} or (kinds == {str} and max(map(len, values)) < 2):
+    if kinds <= SCALARS - {str} or (kinds == {str} and max(map(len, values)) < 2):
         return
     if kinds <= {str, bytes} and unwrapped(values[0]):
-        yield reading.then("length"), _stepped(values, "length")
-        yield from readings(_stepped(values, "json"), reading.then("json"))
+        yield feature.then("length"), _stepped(values, "length")
+        yield from features(_stepped(values, "json"), feature.then("json"))
         return
     parts = list(map(parts_of, values))
     if any(issubclass(kind, Mapping) for kind in set(map(type, parts))):
         keys = [list(own) if isinstance(own, Mapping) else [] for own in parts]
-        yield from readings(keys, reading.then("keys"))
-        common = [key for key, _ in Counter(chain(*keys)).most_common(_MOST_POSITIONS)]
+        yield from features(keys, feature.then("keys"))
+        common = [key for key, _ in Counter(chain(*keys)).most_common(_MAX_POSITIONS)]
         for key in dict.fromkeys([*_unevenly_held(keys), *common]):
-            yield from readings(_stepped(values, "at", key), reading.then("at", key))
+            yield from features(_stepped(values, "at", key), feature.then("at", key))
     elif any(own is not None and len(own) > isinstance(own, str) for own in parts):
-        yield from _of_sequences([() if own is None else own for own in parts], reading)
+        yield from _of_sequences([() if own is None else own for own in parts], feature)
 
 
-def _of_sequences(sequences: list[Any], reading: OutputReading) -> Iterator[Column]:
+def _of_sequences(sequences: list[Any], feature: Feature) -> Iterator[Column]:
     lengths = np.fromiter(map(len, sequences), np.int64, len(sequences))
-    yield reading.then("length"), lengths
+    yield feature.then("length"), lengths
     if (table := _table(sequences, lengths)) is not None:
-        for column in _telling(table):
-            yield (entry := reading.then("at", column)), table[:, column]
+        for column in _most_informative(table):
+            yield (entry := feature.then("at", column)), table[:, column]
             if table[:, column].max() >= _FEW_VALUES:  # the table may have rounded a large number
                 yield from _remainders([own[column] for own in sequences], entry)
-        if table.max() < _NO_CLOCK:
-            yield reading.then("sum"), table.sum(axis=1)
+        if table.max() < _MAX_SUMMED:
+            yield feature.then("sum"), table.sum(axis=1)
         if table.dtype.kind in "fb" or (table.min() >= -1 and table.max() <= 1):
             return
         if table.min() >= 0 and table.max() < 256:  # it may be packed bits
-            bits = np.unpackbits(table.astype(np.uint8), axis=1, bitorder="little")
-            yield from ((reading.then("bit", place), bits[:, place]) for place in _telling(bits))
+            yield from _bits(table.astype(np.uint8), feature)
         sequences = table.tolist()
     else:
-        places = min(int(lengths.max()), _MOST_POSITIONS if np.ptp(lengths) == 0 else 4)
+        places = min(int(lengths.max()), _MAX_POSITIONS if np.ptp(lengths) == 0 else 4)
         at = "character" if isinstance(sequences[0], str) else "at"
         for step, place in [*((at, place) for place in range(places)), ("last", None)]:
-            yield from readings(_stepped(sequences, step, place), reading.then(step, place))
-    yield reading.then("falls"), _stepped(sequences, "falls")
+            yield from features(_stepped(sequences, step, place), feature.then(step, place))
+    yield feature.then("falls"), _stepped(sequences, "falls")
     for part in _unevenly_held(sequences):
-        yield reading.then("count", part), _stepped(sequences, "count", part)
+        yield feature.then("count", part), _stepped(sequences, "count", part)
 
 
 def _table(sequences: list[Any], lengths: Array) -> Array | None:
@@ -222,17 +183,20 @@ def _table(sequences: list[Any], lengths: Array) -> Array | None:
     return None
 
 
-def _bits_of_numbers(numbers: Sequence[Any], reading: OutputReading) -> Iterator[Column]:
+def _bits_of_numbers(numbers: Sequence[Any], feature: Feature) -> Iterator[Column]:
     """A large number may be a row of bits."""
     whole = list(map(int, numbers))
-    if min(whole) >= 0 and 5 < (width := max(whole).bit_length()) <= _MOST_BITS:
+    if min(whole) >= 0 and 5 < (width := max(whole).bit_length()) <= _MAX_BITS:
         packed = b"".join(number.to_bytes(-(-width // 8), "little") for number in whole)
-        rows = np.frombuffer(packed, np.uint8).reshape(len(whole), -1)
-        bits = np.unpackbits(rows, axis=1, bitorder="little")
-        yield from ((reading.then("bit", place), bits[:, place]) for place in _telling(bits))
+        yield from _bits(np.frombuffer(packed, np.uint8).reshape(len(whole), -1), feature)
 
 
-def _remainders(values: Sequence[Any], reading: OutputReading) -> Iterator[Column]:
+def _bits(packed: Array, feature: Feature) -> Iterator[Column]:
+    bits = np.unpackbits(packed, axis=1, bitorder="little")
+    return ((feature.then("bit", place), bits[:, place]) for place in _most_informative(bits))
+
+
+def _remainders(values: Sequence[Any], feature: Feature) -> Iterator[Column]:
     """A number may pack two fields, as random·17 + item does. This gives the most telling modulus.
 
     It is the one whose remainders differ most between even and odd values, by the χ² statistic.
@@ -249,24 +213,22 @@ def _remainders(values: Sequence[Any], reading: OutputReading) -> Iterator[Colum
     def score(modulus: int) -> float:
         left = (numbers % modulus).astype(np.int64)
         even, odd = (np.bincount(left[side::2], minlength=modulus) for side in (0, 1))
-        statistic, cells = (
-            np.sum((even - odd) ** 2 / np.maximum(even + odd, 1)),
-            (even + odd > 0).sum(),
-        )
+        statistic = np.sum((even - odd) ** 2 / np.maximum(even + odd, 1))
+        cells = (even + odd > 0).sum()
         return float((statistic - cells) / math.sqrt(cells))
 
-    modulus = max(range(2, _MOST_MODULUS + 1), key=score)
-    yield reading.then("remainder", modulus), _stepped(values, "remainder", modulus)
+    modulus = max(range(2, _MAX_MODULUS + 1), key=score)
+    yield feature.then("remainder", modulus), _stepped(values, "remainder", modulus)
 
 
-def _telling(table: Array) -> list[int]:
+def _most_informative(table: Array) -> list[int]:
     """The columns whose means differ most between even and odd rows, for their spread."""
-    if table.shape[1] <= _MOST_PARTS:
+    if table.shape[1] <= _MAX_PARTS:
         return list(range(table.shape[1]))
     with np.errstate(all="ignore"):
         gap = np.abs(table[::2].mean(axis=0) - table[1::2].mean(axis=0))
         score = np.nan_to_num(gap / table[:2000].std(axis=0))
-    return list(np.argsort(-score)[:_MOST_PARTS].tolist())
+    return list(np.argsort(-score)[:_MAX_PARTS].tolist())
 
 
 def _unevenly_held(sequences: Sequence[Any]) -> list[Any]:
