@@ -83,7 +83,6 @@ class Binned(Protocol[Cdf]):
         if not np.all(np.diff(self.edges) > 0):
             raise InputError(f"the range is too narrow for {self.bins:,} bins. Use fewer.")
 
-    @property
     def value_space(self) -> ValueSpace:
         return ValueSpace(self.bins, "linf")
 

@@ -58,7 +58,6 @@ class Mean(OneBit[Estimate], Estimator):
         self._set("dimension", whole("dimension", self.dimension, 1, MAX_DIMENSION))
         super().__post_init__()
 
-    @property
     def value_space(self) -> ValueSpace:
         return ValueSpace(self.dimension, self.metric, low=-1.0)
 

@@ -94,7 +94,6 @@ class OnDomain(Protocol[Result]):
         self._set("domain", parse_domain(self.domain))
         super().__post_init__()
 
-    @property
     def value_space(self) -> ValueSpace:
         return ValueSpace(self.item_count, "l1")
 

@@ -42,7 +42,6 @@ class Reach:
 class Linear(Protocol[Result]):
     """A protocol whose result rests on a sum of contributions."""
 
-    @property
     def value_space(self) -> ValueSpace:
         return ValueSpace(self.size, "l1")
 

@@ -100,7 +100,6 @@ class Protocol(Device, Aggregator[Result]):
     # Whether its certificate and its `odds` rest on what a user has declared about it.
     takes_on_trust: ClassVar[bool] = False
 
-    @property
     def value_space(self) -> ValueSpace:
         """Where a user's part of `truth` lies. A survey's question needs it."""
         raise NotImplementedError

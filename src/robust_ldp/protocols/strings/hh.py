@@ -95,7 +95,6 @@ class HeavyHitters(PublicCoinProtocol[Hitters]):
         elif self.cells is not None:
             raise InputError('cells belongs to method="bitstogram". Leave it out.')
 
-    @property
     def value_space(self) -> ValueSpace:
         return ValueSpace(None, "l1")
 

@@ -51,7 +51,7 @@ class Draw:
     def gap(self, protocol: Protocol[Any], threat: Threat, reports: int) -> "SamplingGap":
         return SamplingGap(
             Groups(1 / self.share),
-            original(protocol, Protocol).value_space,
+            original(protocol, Protocol).value_space(),
             threat.split(self.questions * _PARTS),
             reports,
             self.inside(threat, reports).corrupt,
