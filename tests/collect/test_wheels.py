@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 from places import ROOT
+from servers import KEY
 
 import robust_ldp as rl
 from robust_ldp.server.client_js import joined_client
@@ -92,19 +93,20 @@ def device(device_wheel, tmp_path_factory):
 
 def test_the_device_reports_to_a_collector_for_every_task(device, collector, cli, tmp_path):
     assert ASKED.keys() == TASKS.keys()
-    cases = [(task, *asked) for task, asked in ASKED.items()]
-    cases += [("histogram", PETS | {"protocol": "grr"}, "cat")]
-    servers = [collector(rl.Campaign.create(task, 1.0, **keys)) for task, keys, _ in cases]
-    sampled = rl.Campaign.create("binary", 1.0, rounds=2, each_device=1)
-    sampled.save(tmp_path / "sampled.json")
-    cli("rounds", "open", "sampled.json", "--db", "rounds.db")
-    servers.append(collector(sampled, db=tmp_path / "rounds.db"))
-    dealt = [server.enroll("ann") for server in servers]
-    rows = zip(servers, dealt, [*(case[2] for case in cases), False], strict=True)
-    device(REPORT, [(server.url, own["ticket"], value) for server, own, value in rows])
-    assert [[row[0] for row in server.stored()] for server in servers] == [
-        [own["user"]] for own in dealt
-    ]
+    cases = {task: (task, *asked) for task, asked in ASKED.items()}
+    cases["grr"] = ("histogram", PETS | {"protocol": "grr"}, "cat")
+    cases["sampled"] = ("binary", {"rounds": 2, "each_device": 1}, False)
+    for name, (task, keys, _) in cases.items():
+        rl.Campaign.create(task, 1.0, **keys).save(tmp_path / f"{name}.json")
+        cli("rounds", "open", f"{name}.json", "--db", "rounds.db", "--name", name)
+    server = collector(rl.Campaign.load(tmp_path / "binary.json"), db=tmp_path / "rounds.db")
+    given = []
+    for name, (_, _, value) in cases.items():
+        _, dealt = server.call("POST", f"/campaigns/{name}/enroll", {"account": "ann"}, KEY)
+        given.append((f"{server.url}/campaigns/{name}/", dealt["ticket"], value))
+    device(REPORT, given)
+    deleted = server.call("POST", "/delete", {"account": "ann"}, KEY)
+    assert deleted == (200, {"reports_deleted": len(cases)})
 
 
 def test_what_the_device_lacks_says_why(device):
