@@ -1,9 +1,11 @@
 """Games that are drawn from laws agree with the real game, and their parts with closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from agreement import PROTOCOLS, Setting, check_agreement
-from chance import assert_binomial, assert_mean, assert_variance
+from agreement import METRICS, PROTOCOLS, Setting, check_agreement
+from chance import assert_binomial, assert_mean, assert_variance, thorough
 from scipy import stats
 
 from robust_ldp.attacks.drawn import counts, hashed
@@ -14,9 +16,17 @@ HARSH = Setting(6000, 64, 6.0, 0.1, skew=2, games=8)
 FEW_FORGERS_AN_ITEM = Setting(6000, 400, 4.0, 0.1, metrics=("l1",), games=14)
 
 
-@pytest.mark.parametrize("name", PROTOCOLS)
-def test_agreement_at_high_epsilon_on_skewed_data_with_a_tenth_corrupt(name):
-    check_agreement(name, HARSH)
+@pytest.mark.parametrize(
+    ("name", "metric"),
+    [
+        # The protocols take turns with the metrics.
+        (name, metric) if METRICS[place % len(METRICS)] == metric else thorough(name, metric)
+        for place, name in enumerate(PROTOCOLS)
+        for metric in METRICS
+    ],
+)
+def test_agreement_at_high_epsilon_on_skewed_data_with_a_tenth_corrupt(name, metric):
+    check_agreement(name, replace(HARSH, metrics=(metric,)))
 
 
 @pytest.mark.parametrize("name", ["hst-2", "hst-4", "oue", "subset"])

@@ -6,7 +6,7 @@ import boxes
 import numpy as np
 import plain
 import pytest
-from chance import assert_mean
+from chance import assert_mean, thorough
 
 import robust_ldp as rl
 from robust_ldp.attacks.game import ATTACKS, Game
@@ -52,21 +52,21 @@ def prepare(name):
 
 
 @pytest.mark.parametrize("name", SETTINGS)
-def test_no_simpler_attack_does_more(name):
+@pytest.mark.parametrize("share", [thorough(0.3), 0.9])
+def test_no_simpler_attack_does_more(name, share):
     protocol, data, goal = prepare(name)
     sets = task_of(protocol).value_sets
     games = [Game(protocol, data, np.random.default_rng(seed), sets) for seed in range(GAMES)]
-    for share in (0.3, 0.9):
-        threat = Threat.parse(len(data), share, 0.95, "adaptive")
-        errors = {
-            attack: np.array([game.run(ATTACKS[attack], goal, threat).error() for game in games])
-            for attack in ATTACKS
-        }
-        for attack, rivals in (("oblivious", SIMPLER), ("adaptive", [*SIMPLER, "oblivious"])):
-            for rival in rivals:
-                lead = errors[attack] - errors[rival]
-                variance = lead.var(ddof=1) / GAMES
-                assert_mean(min(lead.mean(), 0), 0, variance, f"{attack} against {rival}, {share}")
+    threat = Threat.parse(len(data), share, 0.95, "adaptive")
+    errors = {
+        attack: np.array([game.run(ATTACKS[attack], goal, threat).error() for game in games])
+        for attack in ATTACKS
+    }
+    for attack, rivals in (("oblivious", SIMPLER), ("adaptive", [*SIMPLER, "oblivious"])):
+        for rival in rivals:
+            lead = errors[attack] - errors[rival]
+            variance = lead.var(ddof=1) / GAMES
+            assert_mean(min(lead.mean(), 0), 0, variance, f"{attack} against {rival}, {share}")
 
 
 @pytest.mark.parametrize("attack", ["oblivious", "adaptive"])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 from cases import BY_NAME, EVERYTHING, HISTOGRAMS, RAPTOR
-from chance import assert_binomial
+from chance import assert_binomial, thorough
 from checks import Setting, check_coverage, check_no_bias
 from hypothesis import given
 from hypothesis import strategies as st
@@ -159,7 +159,7 @@ def auc(first, second):
     return stats.mannwhitneyu(first, second).statistic / (len(first) * len(second))
 
 
-@pytest.mark.parametrize("name", ["grr", "oue", "hst-2"])
+@pytest.mark.parametrize("name", ["grr", thorough("oue"), "hst-2"])
 def test_a_likelihood_ratio_test_that_knows_the_half_cannot_tell(name):
     """The test needs only how many items a message supports inside and outside H.
 

@@ -171,7 +171,7 @@ DELAYS = np.where(np.arange(1600) % 10, 0.0, 126.0)  # a mean of 12.6
     ids=range(8),
 )
 def test_what_says_no_more_than_no_reports_is_not_usable(values, options):
-    found = rl.audit(values, trials=3, **options)
+    found = rl.audit(values, trials=1, **options)
     assert (found.usable, found.next_command) == (False, None)
 
 

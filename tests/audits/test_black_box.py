@@ -9,7 +9,7 @@ from pathlib import Path
 import boxes
 import numpy as np
 import pytest
-from chance import FALSE_ALARM
+from chance import FALSE_ALARM, thorough
 from places import ROOT
 
 import robust_ldp as rl
@@ -38,19 +38,18 @@ def average(messages):
     return np.mean(messages, axis=0)
 
 
-@their_warnings
-@pytest.mark.parametrize(
-    ("example", "name", "least", "huge"),
-    [
-        ("pure_ldp_box.py", "oue", 3.3, "unbounded"),
-        ("pure_ldp_box.py", "olh", 3.3, "accepted"),
-        ("pure_ldp_box.py", "direct", 1.8, "refused"),
-        ("multi_freq_ldpy_box.py", "grr", 0.9, "refused"),
-        ("multi_freq_ldpy_box.py", "oue", 0.9, "unbounded"),
-        ("opendp_box.py", "randomized_response", 1.6, "refused"),
-    ],
-)
-def test_the_examples_on_the_real_packages(example, name, least, huge, monkeypatch):
+# With the least error that the attack reaches on 32 items, and what a huge message does.
+REAL = [
+    ("pure_ldp_box.py", "direct", 1.8, "refused"),
+    ("pure_ldp_box.py", "oue", 3.3, "unbounded"),
+    ("pure_ldp_box.py", "olh", 3.3, "accepted"),
+    ("multi_freq_ldpy_box.py", "grr", 0.9, "refused"),
+    ("multi_freq_ldpy_box.py", "oue", 0.9, "unbounded"),
+    ("opendp_box.py", "randomized_response", 1.6, "refused"),
+]
+
+
+def real_finding(example, name, values, huge, monkeypatch):
     # That seeds pure-ldp. The other two cannot be seeded, so their floors leave much room.
     random.seed(0)
     np.random.seed(0)
@@ -58,13 +57,29 @@ def test_the_examples_on_the_real_packages(example, name, least, huge, monkeypat
     monkeypatch.setattr(running, "_BOX_CURVE_SHARES", ())
     monkeypatch.setattr(sampled, "_SAMPLES", 4000)
     options = {"corrupt": 0.05, "tolerance": 0.01, "confidence": 1 - FALSE_ALARM}
-    found = finding(box, np.arange(20_000) % 32, **options)
+    found = finding(box, values, **options)
+    assert (found["malformed"]["huge"], found["certified_error"]) == (huge, None)
+    assert found["measured_epsilon"] <= 1
+    return found
+
+
+@their_warnings
+@pytest.mark.parametrize(("example", "name", "least", "huge"), REAL)
+def test_the_examples_run_on_the_real_packages(example, name, least, huge, monkeypatch):
+    # No share has a standard error above 0.05, and Chernoff's bound does the rest.
+    assert real_finding(example, name, VALUES, huge, monkeypatch)["errors"]["none"] < 0.6
+
+
+@their_warnings
+@pytest.mark.parametrize(
+    ("example", "name", "least", "huge"), [REAL[0], *(thorough(*row) for row in REAL[1:])]
+)
+def test_the_attacks_on_the_real_packages(example, name, least, huge, monkeypatch):
+    found = real_finding(example, name, np.arange(20_000) % 32, huge, monkeypatch)
     assert found["errors"]["oblivious"] >= least
     # GRR is the noisiest. Its 32 shares have the standard error 0.024, so by Chernoff's bound
     # their errors add up to this less often than the false-alarm rate.
     assert found["errors"]["none"] < 1.15
-    assert (found["malformed"]["huge"], found["certified_error"]) == (huge, None)
-    assert found["measured_epsilon"] <= 1
 
 
 def test_where_messages_are_texts_every_forgery_is_one_that_the_device_sent():

@@ -10,10 +10,11 @@ from types import SimpleNamespace
 import boxes
 import numpy as np
 import pytest
-from chance import assert_mean
+from chance import assert_mean, thorough
 from places import ROOT
 
 import robust_ldp as rl
+from robust_ldp.audits import running
 
 ZIPF = {"values": range(16), "counts": 3000 // np.arange(1, 17)}
 
@@ -21,6 +22,7 @@ ZIPF = {"values": range(16), "counts": 3000 // np.arange(1, 17)}
 @pytest.fixture(autouse=True)
 def few_runs(monkeypatch):
     boxes.hurry(monkeypatch)
+    monkeypatch.setattr(running, "_BOX_CURVE_SHARES", ())  # no test here reads the curve
 
 
 def findings(*protocols, **options):
@@ -28,7 +30,7 @@ def findings(*protocols, **options):
     return result, *result.to_dict()["protocols"]
 
 
-@pytest.mark.parametrize("name", ["grr", "sue", "oue"])
+@pytest.mark.parametrize("name", ["grr", thorough("sue"), "oue"])
 @pytest.mark.parametrize("goal", [{}, {"promote": [13, 14, 15]}], ids=["l1", "gain"])
 def test_it_is_as_strong_as_on_the_built_in_protocol(name, goal):
     result, box, ours = findings(getattr(boxes, name), name, **ZIPF, **goal, epsilon=3.0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from chance import thorough
 
 import robust_ldp as rl
 from robust_ldp.attacks.goals import Norm
@@ -18,10 +19,7 @@ def findings(*arguments, **options):
     return {p["name"]: p for p in rl.audit(*arguments, **options).to_dict()["protocols"]}
 
 
-both_ways = pytest.mark.parametrize("simulation", ["devices", "laws"])
-
-
-@both_ways
+@pytest.mark.parametrize("simulation", [thorough("devices"), "laws"])
 def test_flights(simulation):
     held = flights()
     found = findings(
@@ -36,9 +34,14 @@ def test_flights(simulation):
     assert hst["adaptive"] < found["hst"]["certified_error"] <= 2.2 * hst["adaptive"]
 
 
-@both_ways
 @pytest.mark.parametrize(
-    ("d", "oblivious", "adaptive", "twin"), [(4, 0.118, 0.039, 0.052), (32, 0.047, 0.010, 0.0071)]
+    ("d", "oblivious", "adaptive", "twin", "simulation"),
+    [
+        (4, 0.118, 0.039, 0.052, "devices"),
+        (4, 0.118, 0.039, 0.052, "laws"),
+        thorough(32, 0.047, 0.010, 0.0071, "devices"),
+        (32, 0.047, 0.010, 0.0071, "laws"),
+    ],
 )
 def test_breakdown_points_on_uniform_data(d, oblivious, adaptive, twin, simulation):
     found = findings(np.arange(200_000) % d, protocols=["hst", "nr-hst"], simulation=simulation)
@@ -61,7 +64,7 @@ def promoted_gains(*protocols, **options):
     return {name: finding["errors"]["oblivious"] for name, finding in found.items()}
 
 
-@pytest.mark.parametrize(("simulation", "trials"), [("devices", 3), ("laws", 9)])
+@pytest.mark.parametrize(("simulation", "trials"), [thorough("devices", 3), ("laws", 9)])
 def test_published_gains(simulation, trials):
     gains = promoted_gains("grr", "oue", "olh", "hst", simulation=simulation, trials=trials)
     assert gains["grr"] == pytest.approx(2.72, rel=SLACK)

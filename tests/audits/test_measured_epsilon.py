@@ -13,7 +13,7 @@ from pathlib import Path
 import boxes
 import numpy as np
 import pytest
-from chance import assert_rare
+from chance import assert_rare, thorough
 from scipy import stats
 
 import robust_ldp as rl
@@ -42,21 +42,22 @@ def test_the_bound_is_clopper_and_pearsons():
     assert lower_bound(0, 0, 1000, 0.99) == lower_bound(1000, 1000, 1000, 0.99) == 0
 
 
-@pytest.mark.parametrize("make", [boxes.grr, boxes.oue])
+@pytest.mark.parametrize("make", [boxes.grr, thorough(boxes.oue)])
 def test_it_comes_close_at_25_items(make, monkeypatch):
     monkeypatch.setattr(privacy, "_SECONDS", math.inf)
     assert 0.85 <= measured(make(25, 1.0), 25).value <= 1
 
 
 @pytest.mark.parametrize("make", [boxes.grr, boxes.oue])
-def test_it_exceeds_the_truth_no_more_often_than_it_may(make, monkeypatch):
+@pytest.mark.parametrize("runs", [15, thorough(100)])
+def test_it_exceeds_the_truth_no_more_often_than_it_may(make, runs, monkeypatch):
     monkeypatch.setattr(privacy, "RUNS", (60, 300, 300))
     monkeypatch.setattr(privacy, "_LEAST_CONFIDENCE", 0)
     rng, above = np.random.default_rng(0), 0
-    for seed in range(100):
+    for seed in range(runs):
         calls = Calls(make(2, 1.0, seed=seed), Items(range(2)))
         above += privacy.measure_epsilon(calls, 1.0, 0, 0.9, rng).leaks
-    assert_rare(above, 100, 0.1, "bounds above the real ε")
+    assert_rare(above, runs, 0.1, "bounds above the real ε")
 
 
 @pytest.mark.parametrize(
@@ -104,7 +105,8 @@ def packed(bits):
         lambda bits: (*bits, time.time()),
     ],
 )
-def test_a_leak_is_found_in_a_message_of_any_kind(wrap, few_runs):
+def test_a_leak_is_found_in_a_message_of_any_kind(wrap, monkeypatch):
+    boxes.hurry(monkeypatch, (300, 1000, 3000))
     plain = boxes.oue(12, 2.0)
     box = rl.BlackBox(lambda item: wrap(plain.randomize(item)), lambda _: np.zeros(12))
     assert 1.4 < measured(box, 12).value <= 2

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import plain
 import pytest
+from chance import thorough
 
 import robust_ldp as rl
 from robust_ldp.tasks.histogram import baselines
@@ -18,14 +19,20 @@ def protocols(result):
 
 @pytest.mark.parametrize(
     ("n", "d", "epsilon", "trials"),
-    [(6400, 64, 0.5, 35), (12_800, 128, 3.0, 21), (5120, 256, 1.0, 11)],
+    [
+        (2560, 256, 1.0, 3),
+        thorough(6400, 64, 0.5, 35),
+        thorough(12_800, 128, 3.0, 21),
+        thorough(5120, 256, 1.0, 11),
+    ],
 )
 def test_forecasts_match_the_audit_and_certificates_hold(n, d, epsilon, trials):
-    """A median of t errors has a relative deviation of 0.95/√(t·d), so 10% is about 5 of them."""
+    """A median of t errors has a relative deviation of 0.95/√(t·d), and 5 of those are allowed."""
+    luck = 5 * 0.95 / math.sqrt(trials * d)
     setting = {"epsilon": epsilon, "corrupt": 0.02, "tolerance": 1e-3}
     planned = protocols(rl.plan(users=n, domain_size=d, **setting))
     for name, found in protocols(rl.audit(np.arange(n) % d, trials=trials, **setting)).items():
-        assert planned[name]["expected_error"] == pytest.approx(found["errors"]["none"], rel=0.1)
+        assert planned[name]["expected_error"] == pytest.approx(found["errors"]["none"], rel=luck)
         assert found["attack_error"] <= planned[name]["certified_error"] == found["certified_error"]
 
 
@@ -46,11 +53,12 @@ def test_forecasts_match_the_audit_and_certificates_hold(n, d, epsilon, trials):
         ],
     ],
 )
-def test_forecasts_for_few_entries_and_other_tasks(protocol, name, values, options):
+@pytest.mark.parametrize(("runs", "luck"), [(240, 0.25), thorough(1500, 0.1)])
+def test_forecasts_for_few_entries_and_other_tasks(protocol, name, values, options, runs, luck):
     planned = protocols(rl.plan(users=2000, epsilon=1.0, corrupt=0, **options))[name]
-    games = (rl.play(protocol, values, "none", 0, seed=seed) for seed in range(1500))
+    games = (rl.play(protocol, values, "none", 0, seed=seed) for seed in range(runs))
     measured = np.median([game.error(options.get("metric")) for game in games])
-    assert planned["expected_error"] == pytest.approx(measured, rel=0.1)
+    assert planned["expected_error"] == pytest.approx(measured, rel=luck)
 
 
 def test_the_uniformity_forecast_and_its_proved_distance():
