@@ -186,8 +186,9 @@ def failures_of_the_draw(runs, confidence):
     rng = np.random.default_rng(4)
     pets = people(2000, rng)["pet"]
     values, failed = {"pet": pets, "again": pets, "third": pets}, []
+    pet = PET | {"buckets": 1024}  # the margin that grr has for missing values would hide a fault
     for seed in range(runs):
-        questions = [COIN, COIN | {"name": "again", "weight": 2}, COIN | {"name": "third"}]
+        questions = [pet, pet | {"name": "again", "weight": 2}, pet | {"name": "third"}]
         campaign = survey(questions, CLEAR, seed)
         result = rl.estimate(campaign, seeded_reports(campaign, values, rng), confidence=confidence)
         failed.append({miss.partition(" ")[2] for miss in misses(result, values, slice(None))})
