@@ -86,6 +86,7 @@ def test_an_audit_fits_the_screen_and_says_what_its_json_does(cli, page, name):
     assert shlex.split(page.text_content("code.repeat"))[:3] == ["robust-ldp", "audit", FILE]
     assert ("gives its answer away" in page.inner_text("main")) == ("--delta" in AUDITS[name])
     if name == "heavy-hitters":
+        assert {"prefix", "bitstogram", "nr-prefix"} <= {p["name"] for p in result["protocols"]}
         shown = [row.split("\t") for row in page.locator(".wraps tbody tr").all_inner_texts()]
         assert (shown[0], shown[-1]) == (["<b", "60%", "found"], ["few", "0.33%", "missed"])
 

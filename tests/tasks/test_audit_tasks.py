@@ -10,11 +10,13 @@ import numpy as np
 import plain
 import polars as pl
 import pytest
+from chance import thorough
 
 import robust_ldp as rl
 
 N = 12_000
 AGES = ["--task", "mean", "--column", "age", "--column", "other age"]
+HIDE = ["--task", "heavy-hitters", "--column", "word", "--hide", "a", "--epsilon", "4"]
 TASKS = {
     "binary": (["--task", "binary", "--column", "smokes"], "linf", {"rr", "nr-hst"}),
     "linf": ([*AGES, "--range", "0:100"], "linf", {"est-inf", "nr-est-inf"}),
@@ -23,10 +25,11 @@ TASKS = {
     "alarm": (["--task", "uniformity", "--column", "die"], "alarm", {"raptor", "nr-raptor-max"}),
     "miss": (["--task", "uniformity", "--column", "word"], "miss", {"raptor", "raptor-max"}),
     "strings": (
-        ["--task", "heavy-hitters", "--column", "word", "--hide", "a", "--epsilon", "4"],
+        [*HIDE, "--protocol", "prefix", "--protocol", "nr-prefix"],
         "loss",
-        {"prefix", "bitstogram", "nr-prefix"},
+        {"prefix", "nr-prefix"},
     ),
+    "every search": (HIDE, "loss", {"prefix", "bitstogram", "nr-prefix"}),
 }
 
 
@@ -44,7 +47,7 @@ def people(cli):
     return lambda *arguments: cli("audit", "people.csv", "--trials", 1, *arguments)
 
 
-@pytest.mark.parametrize("name", TASKS)
+@pytest.mark.parametrize("name", [thorough(n) if n == "every search" else n for n in TASKS])
 def test_table_json_and_page(cli, people, name):
     arguments, metric, protocols = TASKS[name]
     result = json.loads(people(*arguments, "--json", "--html", "page.html").stdout)
