@@ -22,7 +22,7 @@ def backup(
     The copy is checked. The secret goes to OUTPUT.secret, and the operator's key, if it is kept
     beside the database, to OUTPUT.key.
     """
-    from ..store.backup import back_up
+    from ..store.copies import back_up
 
     if is_postgres(db):
         raise InputError(
