@@ -21,8 +21,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 SIGNALLED = """
 import itertools, os, signal
 from robust_ldp.cli import main
-from robust_ldp.collect import keys
-from robust_ldp.collect.stores import sqlite_file
+from robust_ldp.store import catalogue, keys, sqlite_file
 
 def signalled(*arguments, original={function}, calls=itertools.count(1)):
     if next(calls) == {call}:
@@ -90,8 +89,12 @@ def test_a_move_that_is_ended_leaves_nothing_that_outlasts_the_next(output, cli,
     address = postgres.new_database()
     assert cli("move", "../campaign.json", "../reports.db", address).returncode == 0
     move = ["move", "../campaign.json", address, "moved.db"]
-    # The secret is synced first, then its folder, and then the database.
+    # Once it has begun to write the secret, a move ends only when it is whole.
     assert signalled(move, signal.SIGTERM, call=3) == -signal.SIGTERM
+    assert sorted(os.listdir()) == ["moved.db", "moved.db.secret"]
+    for name in os.listdir():
+        os.unlink(name)
+    assert signalled(move, signal.SIGTERM, "catalogue.without_template") == -signal.SIGTERM
     assert os.listdir() == []
     assert signalled(move, signal.SIGKILL, "keys.write_secret") == -signal.SIGKILL
     assert list(output.glob("_robust-ldp-unfinished-*/*-journal"))

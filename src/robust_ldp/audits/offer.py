@@ -13,7 +13,7 @@ from ..tasks.shared.task import Task
 from .advice import CASES, adaptive_note, init_command, named, times, ways_out, with_refusals
 from .search import (
     HIGHEST_EPSILON,
-    Attacker,
+    Assumptions,
     collectable,
     epsilon_needed,
     remedies,
@@ -68,7 +68,7 @@ class Brief:
     size: int | None
     metric: str
     tolerance: float
-    attacker: Attacker
+    assumed: Assumptions
     users: int | None
     epsilon: float | None
 
@@ -76,22 +76,22 @@ class Brief:
         return self.task.planning(self.size, epsilon, self.metric)
 
     def offer(self, adversary: str) -> Offer:
-        attacker, users, epsilon = (
-            replace(self.attacker, adversary=adversary),
+        assumed, users, epsilon = (
+            replace(self.assumed, adversary=adversary),
             self.users,
             self.epsilon,
         )
         if epsilon is None:
-            threat = attacker.against(users or MAX_SLOTS)
+            threat = assumed.against(users or MAX_SLOTS)
             epsilon = (
                 epsilon_needed(self.planning, self.task, threat, self.tolerance) or HIGHEST_EPSILON
             )
         planning = self.planning(epsilon)
         runnable = collectable(planning, self.task)
         if users is None:
-            needed = (users_needed(planning, name, attacker, self.tolerance) for name in runnable)
+            needed = (users_needed(planning, name, assumed, self.tolerance) for name in runnable)
             users = min(filter(None, needed), default=MAX_SLOTS)
-        threat, found = attacker.against(users), {}
+        threat, found = assumed.against(users), {}
         for name in planning.contenders:
             bound, protocol = planning.best(name, threat)
             found[name] = Certificate(name, protocol, bound)
@@ -107,7 +107,7 @@ class Brief:
             shares = [
                 share_allowed(planning, name, threat, self.tolerance) or 0 for name in runnable
             ]
-            changes = remedies(self.planning, self.task, attacker, users, epsilon, self.tolerance)
+            changes = remedies(self.planning, self.task, assumed, users, epsilon, self.tolerance)
             advice = ways_out(changes, max(shares), "" if self.users else "With that many users")
         best = min(found.values(), key=lambda c: c.bound)
         usual = found.get(self.task.usual_choice(use.name))

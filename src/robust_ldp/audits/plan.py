@@ -12,7 +12,7 @@ from ..tasks.surveys.task import SurveyTask
 from .offer import Brief, plan_paragraphs
 from .over_rounds import DEFAULT_CAP, RoundsPlan, compare
 from .plan_result import Forecast, Plan, Planned
-from .search import Attacker, share_allowed, users_needed
+from .search import Assumptions, share_allowed, users_needed
 from .survey import refuse_for_survey
 from .survey_plan import SurveyPlan, plan_survey
 
@@ -53,28 +53,26 @@ def plan(
     rounds = None if rounds is None else whole("rounds", rounds, 1, _MOST_ROUNDS)
     cap = DEFAULT_CAP if cap is None else between("cap", cap, 0)
     settings = audited_task(task, "plan", options)
-    attacker = Attacker(corrupt, confidence, adversary)
+    assumed = Assumptions(corrupt, confidence, adversary)
     epsilon = None if epsilon is None else privacy_loss(epsilon)
     users = None if users is None else whole("users", users, 1, MAX_SLOTS)
-    attacker.against(users or MAX_SLOTS)  # checks the arguments
+    assumed.against(users or MAX_SLOTS)  # checks the arguments
     if isinstance(settings, SurveyTask):
         refuse_for_survey(domain_size=domain_size, metric=metric, tolerance=tolerance)
-        return _over_rounds(plan_survey(settings, attacker, users, epsilon), rounds, cap)
+        return _over_rounds(plan_survey(settings, assumed, users, epsilon), rounds, cap)
     usual = settings.planning(domain_size, epsilon or 1.0, metric)
     limit = usual.tolerance if tolerance is None else between("tolerance", tolerance, 0)
-    brief = Brief(
-        settings, usual.size or domain_size, usual.metric, limit, attacker, users, epsilon
-    )
+    brief = Brief(settings, usual.size or domain_size, usual.metric, limit, assumed, users, epsilon)
     offers = {name: brief.offer(name) for name in ADVERSARIES}
 
     planning = brief.planning(offers[adversary].epsilon)
-    needed = {name: users_needed(planning, name, attacker, limit) for name in planning.contenders}
+    needed = {name: users_needed(planning, name, assumed, limit) for name in planning.contenders}
     n = users or min(filter(None, needed.values()), default=None)
-    threat = attacker.against(n or MAX_SLOTS)
+    threat = assumed.against(n or MAX_SLOTS)
     lower = planning.lower_bound(threat)
     found = Plan(
         asked=settings,
-        attacker=attacker,
+        assumed=assumed,
         task=task,
         users=n,
         domain_size=brief.size,

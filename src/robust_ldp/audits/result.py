@@ -229,7 +229,7 @@ class Audit(Advice):
             (f"measured {METRIC_NAMES[self.metric]}, by attack", len(attacks)),
             ("breakdown", 2),
         ]
-        header = ["protocol", *attacks, *ADVERSARIES]
+        header = ["protocol", *attacks, "obliv.", "adapt."]
         return Table(header, list(map(row, self.findings)), groups, marked=self._in_use())
 
     def _task_settings(self) -> dict[str, str]:

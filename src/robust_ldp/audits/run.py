@@ -21,7 +21,7 @@ from .choice import Choice
 from .contenders import SIMULATIONS, admit, choose, draws, require_one, too_large
 from .result import Audit
 from .running import CURVE_SHARES, Trials, budgets
-from .search import Attacker, remedies
+from .search import Assumptions, remedies
 from .survey import SurveyAudit, audit_survey, refuse_for_survey
 from .trial import Schedule
 from .verdict import AuditVerdict
@@ -148,7 +148,7 @@ def audit(
         a: remedies(
             study.planning,
             settings,
-            Attacker(corrupt, confidence, a),
+            Assumptions(corrupt, confidence, a),
             threat.users,
             epsilon,
             planned,

@@ -16,7 +16,7 @@ HIGHEST_EPSILON = 10.0
 
 
 @dataclass(frozen=True)
-class Attacker:
+class Assumptions:
     """The caller's arguments, from which a threat follows for any number of users."""
 
     corrupt: int | float
@@ -52,11 +52,13 @@ def within(planning: Planning, name: str, threat: Threat, tolerance: float) -> b
     return bound <= tolerance and bound < planning.blind_error
 
 
-def users_needed(planning: Planning, name: str, attacker: Attacker, tolerance: float) -> int | None:
+def users_needed(
+    planning: Planning, name: str, assumed: Assumptions, tolerance: float
+) -> int | None:
     def enough(users: int) -> bool:
-        return within(planning, name, attacker.against(users), tolerance)
+        return within(planning, name, assumed.against(users), tolerance)
 
-    fewest = attacker.fewest_users
+    fewest = assumed.fewest_users
     # Near 2^40 users a twin gets worse again, as its devices pick the same slots.
     return first(enough, fewest, max(10**8, fewest)) or first(enough, fewest, MAX_SLOTS)
 
@@ -91,19 +93,19 @@ def epsilon_needed(
 def remedies(
     planning_at: Callable[[float], Planning],
     task: Task,
-    attacker: Attacker,
+    assumed: Assumptions,
     users: int,
     epsilon: float,
     tolerance: float,
 ) -> Remedies:
     planning = planning_at(epsilon)
-    needed = [users_needed(planning, n, attacker, tolerance) for n in collectable(planning, task)]
+    needed = [users_needed(planning, n, assumed, tolerance) for n in collectable(planning, task)]
     more_users = min(filter(None, needed), default=None)
-    higher = epsilon_needed(planning_at, task, attacker.against(users), tolerance)
+    higher = epsilon_needed(planning_at, task, assumed.against(users), tolerance)
     return Remedies(
         more_users if more_users and more_users > users else None,
         higher if higher and higher > epsilon else None,
-        attacker.corrupt > 0,
+        assumed.corrupt > 0,
     )
 
 

@@ -25,7 +25,7 @@ from .over_rounds import Proved
 from .plan_result import Planned, bounds_plot, spread
 from .search import (
     HIGHEST_EPSILON,
-    Attacker,
+    Assumptions,
     Remedies,
     epsilon_needed,
     first,
@@ -73,8 +73,8 @@ class PlannedQuestion:
     def usable(self, threat: Threat) -> bool:
         return within(self.planning, self.protocol, threat, self.planning.tolerance)
 
-    def users_needed(self, attacker: Attacker) -> int | None:
-        return users_needed(self.planning, self.protocol, attacker, self.planning.tolerance)
+    def users_needed(self, assumed: Assumptions) -> int | None:
+        return users_needed(self.planning, self.protocol, assumed, self.planning.tolerance)
 
     def epsilon_needed(self, threat: Threat) -> float | None:
         at_any = partial(self.task.planning, None, metric=None)
@@ -218,7 +218,7 @@ class SurveyPlan(Planned):
             )
 
         one = plan_survey(
-            cast(SurveyTask, self.asked), replace(self.attacker, corrupt=forgers), users, epsilon
+            cast(SurveyTask, self.asked), replace(self.assumed, corrupt=forgers), users, epsilon
         )
         return {
             name: Proved(worst(case), one.command_against(name)) for name, case in one.cases.items()
@@ -253,7 +253,7 @@ class SurveyPlan(Planned):
         return Records(columns, [{"question": name, **own} for name, own in self.questions.items()])
 
     def summary(self, view: Display) -> Summary:
-        case, corrupt = self.case, self.attacker.corrupt
+        case, corrupt = self.case, self.assumed.corrupt
         setting = [f"{case.threat.users:,} users"] * (case.sought != "users") + [
             counted(case.questions)
         ]
@@ -319,12 +319,12 @@ class SurveyPlan(Planned):
 
     def plots(self, view: Display) -> list[Plot]:
         """Errors differ in their units, so each is shown over its question's tolerance."""
-        case, attacker, curves = self.case, self.attacker, []
+        case, assumed, curves = self.case, self.assumed, []
         marks = [count for count in (case.users, *case.needed.values()) if count] or [10**6]
         high = min(30 * max(marks), MAX_SLOTS)
-        counts = spread(min(max(min(marks) // 10, attacker.fewest_users, 10), high), high, *marks)
+        counts = spread(min(max(min(marks) // 10, assumed.fewest_users, 10), high), high, *marks)
         for question, colour in zip(case.questions, chain(COLOURS, repeat(GREY)), strict=False):
-            bounds = np.array([question.bound(attacker.against(round(n))) for n in counts])
+            bounds = np.array([question.bound(assumed.against(round(n))) for n in counts])
             ratios = np.where(bounds < math.inf, bounds / question.planning.tolerance, math.nan)
             curves.append(
                 Line(counts, ratios, colour=colour, name=question.name * (colour != GREY))
@@ -334,17 +334,17 @@ class SurveyPlan(Planned):
 
 
 def plan_survey(
-    survey: SurveyTask, attacker: Attacker, users: int | None, epsilon: float | None
+    survey: SurveyTask, assumed: Assumptions, users: int | None, epsilon: float | None
 ) -> SurveyPlan:
     tasks = OneQuestion.all_of(survey)
-    cases = {a: _case(tasks, replace(attacker, adversary=a), users, epsilon) for a in ADVERSARIES}
+    cases = {a: _case(tasks, replace(assumed, adversary=a), users, epsilon) for a in ADVERSARIES}
     epsilons = [None if c.sought == "epsilon" and c.failing else c.epsilon for c in cases.values()]
-    case = cases[attacker.adversary]
+    case = cases[assumed.adversary]
     return SurveyPlan(
         asked=survey,
-        attacker=attacker,
-        adversary=attacker.adversary,
-        confidence=float(attacker.confidence),
+        assumed=assumed,
+        adversary=assumed.adversary,
+        confidence=float(assumed.confidence),
         paragraphs=with_refusals([one.paragraph() for one in cases.values()], epsilons),
         users=case.users,
         epsilon=case.epsilon,
@@ -355,24 +355,24 @@ def plan_survey(
 
 
 def _case(
-    tasks: Sequence[OneQuestion], attacker: Attacker, users: int | None, epsilon: float | None
+    tasks: Sequence[OneQuestion], assumed: Assumptions, users: int | None, epsilon: float | None
 ) -> Case:
     sought = "users" if users is None else "epsilon" if epsilon is None else None
     demands: dict[str, float] = {}
     if epsilon is None:
-        threat = attacker.against(users or MAX_SLOTS)
+        threat = assumed.against(users or MAX_SLOTS)
         for question in (PlannedQuestion.at(task, 1.0) for task in tasks):
             demands[question.name] = question.epsilon_needed(threat) or HIGHEST_EPSILON
         epsilon = max(demands.values())
     questions = [PlannedQuestion.at(task, epsilon) for task in tasks]
-    needed = {question.name: question.users_needed(attacker) for question in questions}
+    needed = {question.name: question.users_needed(assumed) for question in questions}
     demands = demands or {name: count or MAX_SLOTS for name, count in needed.items()}
 
     def enough(count: int) -> bool:
-        return all(question.usable(attacker.against(count)) for question in questions)
+        return all(question.usable(assumed.against(count)) for question in questions)
 
     if users is None:
         # A share of forgers is rounded up, so a few more users can be a little worse.
         users = first(enough, int(max(demands.values())), MAX_SLOTS) or MAX_SLOTS
     hardest = max(demands, key=demands.__getitem__)
-    return Case(attacker.against(users), epsilon, questions, needed, sought, hardest)
+    return Case(assumed.against(users), epsilon, questions, needed, sought, hardest)

@@ -91,8 +91,8 @@ class AuditVerdict:
             return f"{said}."
         if choice.tie(chosen, usual):
             return f"{said}, a tie with the usual choice, {name(usual)}."
-        others = usual.error(choice.adversary)
-        compared = f"{figure(others)}{times(others, error)}"
+        usual_error = usual.error(choice.adversary)
+        compared = f"{figure(usual_error)}{times(usual_error, error)}"
         return f"{said}, where the usual choice, {name(usual)}, has {compared}."
 
     def _proof(self, choice: Choice, chosen: Finding) -> str:
