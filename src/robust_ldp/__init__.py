@@ -7,52 +7,28 @@ a device never imports the table, plotting, web or cluster libraries.
 TYPE_CHECKING = False  # Ctrl-C during an import here would come before the command can catch it.
 
 if TYPE_CHECKING:
-    from . import baselines
-    from .attacks.view import Forgery, View
-    from .audits.black_box.box import BlackBox
-    from .audits.plan import plan
-    from .audits.play import play
-    from .audits.run import audit
-    from .core.checks import InputError
-    from .device.campaign import Campaign
-    from .device.client import Client
-    from .estimation.estimating import estimate
-    from .protocols.binary.rr import BinaryMean
-    from .protocols.distributions.distribution import Distribution
-    from .protocols.histograms.custom import HistogramProtocol
-    from .protocols.histograms.hst import Histogram
-    from .protocols.means.est1 import L1Mean
-    from .protocols.means.est2 import L2Mean
-    from .protocols.means.est_inf import LinfMean
-    from .protocols.shared.estimate import Estimate
-    from .protocols.shared.reports import Reports
-    from .protocols.strings.hh import HeavyHitters
-    from .protocols.uniformity.raptor import UniformityTest
-
-__all__ = [
-    "BinaryMean",
-    "BlackBox",
-    "Campaign",
-    "Client",
-    "Distribution",
-    "Estimate",
-    "Forgery",
-    "HeavyHitters",
-    "Histogram",
-    "HistogramProtocol",
-    "InputError",
-    "L1Mean",
-    "L2Mean",
-    "LinfMean",
-    "Reports",
-    "UniformityTest",
-    "View",
-    "audit",
-    "baselines",
-    "estimate",
-    "plan",
-    "play",
-]
+    from . import baselines as baselines
+    from .attacks.view import Forgery as Forgery
+    from .attacks.view import View as View
+    from .audits.black_box.box import BlackBox as BlackBox
+    from .audits.plan import plan as plan
+    from .audits.play import play as play
+    from .audits.run import audit as audit
+    from .core.checks import InputError as InputError
+    from .device.campaign import Campaign as Campaign
+    from .device.client import Client as Client
+    from .estimation.estimating import estimate as estimate
+    from .protocols.binary.rr import BinaryMean as BinaryMean
+    from .protocols.distributions.distribution import Distribution as Distribution
+    from .protocols.histograms.custom import HistogramProtocol as HistogramProtocol
+    from .protocols.histograms.hst import Histogram as Histogram
+    from .protocols.means.est1 import L1Mean as L1Mean
+    from .protocols.means.est2 import L2Mean as L2Mean
+    from .protocols.means.est_inf import LinfMean as LinfMean
+    from .protocols.shared.estimate import Estimate as Estimate
+    from .protocols.shared.reports import Reports as Reports
+    from .protocols.strings.hh import HeavyHitters as HeavyHitters
+    from .protocols.uniformity.raptor import UniformityTest as UniformityTest
 
 _HOMES = {
     "BinaryMean": "protocols.binary.rr",
@@ -79,6 +55,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
+    __all__ = sorted([*_HOMES, "baselines"])
 
     def __getattr__(name: str) -> object:
         from importlib import import_module
@@ -93,6 +70,5 @@ if not TYPE_CHECKING:  # A type checker should still flag a misspelt name.
             globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
         return globals()[name]
 
-
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__() -> list[str]:
+        return list(__all__)
