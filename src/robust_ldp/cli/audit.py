@@ -130,10 +130,10 @@ def audit(
             # `init` guesses at a header by other rules, so it is told what the audit found.
             if not columns and len(headers) == 1:
                 columns, no_header = [h for h in headers if h], headers == {None}
-            flags = _label_flags(files, columns, count_column, no_header, encoding, decimal)
-            result = result.with_domain(flags)
-    for text in (*notices, *result.notices):
-        common.notice(text)
+            reading = {"count_column": count_column, "encoding": encoding, "decimal": decimal}
+            labels = {"labels": files, "column": columns, **reading, "no_header": no_header}
+            result = result.with_domain(list(_flags(labels)))
+    common.notice(*notices, *result.notices)
     command = _command(files, given | result.defaults_taken())
     common.show(result, Display(details=all_columns, source=source, command=command), json, html)
 
@@ -144,36 +144,18 @@ def _noting_headers(blocks: Iterable["Rows"], headers: set[str | None]) -> Itera
         yield rows
 
 
-def _label_flags(
-    files: list[Path],
-    columns: list[str],
-    count_column: str | None,
-    no_header: bool,
-    encoding: str | None,
-    decimal: str | None,
-) -> list[str]:
-    """The flags with which `init` reads the labels that this audit saw."""
-    flags = [word for file in files for word in ("--labels", str(file))]
-    flags += [word for column in columns for word in ("--column", column)]
-    if count_column is not None:
-        flags += ["--count-column", count_column]
-    if encoding is not None:
-        flags += ["--encoding", encoding]
-    if decimal is not None:
-        flags += ["--decimal", decimal]
-    return [*flags, "--no-header"] if no_header else flags
-
-
-def _command(files: list[Path], options: Mapping[Any, Any]) -> str:
-    """The shell command with every setting spelt out, so that it outlasts a change of default."""
-    words = ["robust-ldp", "audit"]
-    for file in files:
-        words.append(f"./{file}" if str(file).startswith("-") and str(file) != "-" else str(file))
+def _flags(options: Mapping[Any, Any]) -> Iterator[str]:
+    """The words that give a command these options."""
     for name, given in options.items():
         for value in given if isinstance(given, list | tuple) else [given]:
             if value is None or value is False or name in ("file", "html", "json", "scheduler"):
                 continue
-            words.append("--" + name.replace("_", "-"))
+            yield "--" + name.replace("_", "-")
             if value is not True:
-                words.append(str(value))
-    return shlex.join(words)
+                yield str(value)
+
+
+def _command(files: list[Path], options: Mapping[Any, Any]) -> str:
+    """The shell command with every setting spelt out, so that it outlasts a change of default."""
+    paths = (f"./{p}" if p.startswith("-") and p != "-" else p for p in map(str, files))
+    return shlex.join(["robust-ldp", "audit", *paths, *_flags(options)])

@@ -166,8 +166,9 @@ def read_tolerance(text: str | None, task: str) -> float | None:
         raise InputError(f"--tolerance is mistyped: {error}") from None
 
 
-def notice(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+def notice(*texts: str) -> None:
+    for text in texts:
+        print(printable(text), file=sys.stderr)
 
 
 def print_json(result: dict[str, Any]) -> None:
@@ -211,8 +212,7 @@ def show(result: Result, view: Display, json: bool, html: Path | None, csv: bool
         print_json(result.lazy_dict())
     elif csv:
         found = result.records(view)
-        for text in found.notices:
-            notice(text)
+        notice(*found.notices)
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, no label is lost
         records.write_csv(found, sys.stdout)

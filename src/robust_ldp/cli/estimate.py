@@ -71,8 +71,7 @@ def estimate(
     )
     tree = found.tree
     # A table opens with the warnings.
-    for text in (*tree.status, *(tree.warnings if json or csv else ()), *tree.notices):
-        common.notice(text)
+    common.notice(*tree.status, *(tree.warnings if json or csv else ()), *tree.notices)
     source = ", ".join(shown(source) if is_postgres(source) else source for source in reports)
     view = Display(top=top, quantiles=bool(options.get("quantile")), source=source)
     common.show(found, view, json, html, csv)

@@ -54,8 +54,7 @@ def init(
         notices: list[str] = []
         query = Query("labels", column or [], count_column, no_header, encoding, decimal)
         names = read_labels(labels, query, notices)
-        for text in notices:
-            common.notice(text)
+        common.notice(*notices)
     elif column and task_named(task).reads != "numbers":
         raise InputError("--column names a column of --labels here. Give that file too.")
     settings = common.task_options("campaign", options)
@@ -73,8 +72,7 @@ def init(
     )
     made.save(campaign)
     refusals = device_refusals(made.epsilon, made.protocol.delta, each_device or 1)
-    for text in (*made.question.notices(), *refusals):
-        common.notice(text)
+    common.notice(*made.question.notices(), *refusals)
     common.notice(
         f"Wrote {campaign}" + (f", with {len(names):,} labels" if labels and names else "")
     )

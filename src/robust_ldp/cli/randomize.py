@@ -52,8 +52,7 @@ def randomize(
     blocks = read_rows(file, query, notices)
     messages = randomize_rows(loaded, blocks, first_user, count_column is not None, notices)
     written = stream_reports(output, loaded, first_user, messages)
-    for text in notices:
-        common.notice(text)
+    common.notice(*notices)
     if replaces:
         common.notice("This replaced a file. If both are seen, the same users spend ε twice.")
     following = first_user + written
