@@ -18,7 +18,7 @@ from .search import (
     epsilon_needed,
     remedies,
     share_allowed,
-    users_needed,
+    users_for_a_campaign,
     within,
 )
 
@@ -73,41 +73,30 @@ class Brief:
     epsilon: float | None
 
     def planning(self, epsilon: float) -> Planning:
-        return self.task.planning(self.size, epsilon, self.metric)
+        usual = self.task.planning(self.size, epsilon, self.metric)
+        return replace(usual, tolerance=self.tolerance)
 
     def offer(self, adversary: str) -> Offer:
-        assumed, users, epsilon = (
-            replace(self.assumed, adversary=adversary),
-            self.users,
-            self.epsilon,
-        )
+        assumed = replace(self.assumed, adversary=adversary)
+        users, epsilon = self.users, self.epsilon
         if epsilon is None:
             threat = assumed.against(users or MAX_SLOTS)
-            epsilon = (
-                epsilon_needed(self.planning, self.task, threat, self.tolerance) or HIGHEST_EPSILON
-            )
+            epsilon = epsilon_needed(self.planning, self.task, threat) or HIGHEST_EPSILON
         planning = self.planning(epsilon)
         runnable = collectable(planning, self.task)
-        if users is None:
-            needed = (users_needed(planning, name, assumed, self.tolerance) for name in runnable)
-            users = min(filter(None, needed), default=MAX_SLOTS)
+        users = users or users_for_a_campaign(planning, self.task, assumed) or MAX_SLOTS
         threat, found = assumed.against(users), {}
         for name in planning.contenders:
             bound, protocol = planning.best(name, threat)
             found[name] = Certificate(name, protocol, bound)
         use = min((found[name] for name in runnable), key=lambda c: c.bound)
         command, advice = None, ""
-        if within(planning, use.name, threat, self.tolerance):
-            flags = [
-                *self.task.domain_flags(self.size),
-                *(self.task.init_flags(use.protocol) or ()),
-            ]
+        if within(planning, use.name, threat):
+            flags = self.task.domain_flags(self.size) + (self.task.init_flags(use.protocol) or [])
             command = init_command(self.task, epsilon, flags)
         else:
-            shares = [
-                share_allowed(planning, name, threat, self.tolerance) or 0 for name in runnable
-            ]
-            changes = remedies(self.planning, self.task, assumed, users, epsilon, self.tolerance)
+            shares = [share_allowed(planning, name, threat) or 0 for name in runnable]
+            changes = remedies(self.planning, self.task, assumed, users, epsilon)
             advice = ways_out(changes, max(shares), "" if self.users else "With that many users")
         best = min(found.values(), key=lambda c: c.bound)
         usual = found.get(self.task.usual_choice(use.name))

@@ -66,7 +66,7 @@ def plan(
     offers = {name: brief.offer(name) for name in ADVERSARIES}
 
     planning = brief.planning(offers[adversary].epsilon)
-    needed = {name: users_needed(planning, name, assumed, limit) for name in planning.contenders}
+    needed = {name: users_needed(planning, name, assumed) for name in planning.contenders}
     n = users or min(filter(None, needed.values()), default=None)
     threat = assumed.against(n or MAX_SLOTS)
     lower = planning.lower_bound(threat)
@@ -116,6 +116,6 @@ def _forecast(
         collectable=brief.task.init_flags(protocol) is not None,
         expected_error=planning.expected(protocol, replace(threat, corrupt=0)),
         certified_error=bound,
-        certified_share=share_allowed(planning, name, threat, brief.tolerance),
+        certified_share=share_allowed(planning, name, threat),
         users_needed=needed,
     )

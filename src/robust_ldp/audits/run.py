@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import ADVERSARIES, Threat, TooFewReportsError
 from ..tasks import DEFAULT_TASK, audited_task, takes_task_options
+from ..tasks.shared.planning import Planning
 from ..tasks.shared.population import Population, weights
 from ..tasks.shared.task import Task
 from ..tasks.surveys.task import SurveyTask
@@ -143,16 +145,12 @@ def audit(
     require_one(skipped, chosen)
     limit = min(tolerance, study.blind_error)
     choices = {a: Choice(a, findings, study.goal.metric, limit) for a in ADVERSARIES}
-    planned = study.planned_tolerance(limit)
+
+    def planning(epsilon: float) -> Planning:
+        return replace(study.planning(epsilon), tolerance=study.planned_tolerance(limit))
+
     ways_out = {
-        a: remedies(
-            study.planning,
-            settings,
-            Assumptions(corrupt, confidence, a),
-            threat.users,
-            epsilon,
-            planned,
-        )
+        a: remedies(planning, settings, Assumptions(corrupt, confidence, a), threat.users, epsilon)
         for a, choice in choices.items()
         if choice.use is None
     }

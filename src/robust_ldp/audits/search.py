@@ -10,6 +10,8 @@ from ..protocols.shared.threat import Threat
 from ..tasks.shared.planning import Planning
 from ..tasks.shared.task import Task
 
+PlanningAt = Callable[[float], Planning]  # at any ε
+
 RESOLUTION = 1000
 # Above this, a report gives nearly everything away, so no advice goes there.
 HIGHEST_EPSILON = 10.0
@@ -47,27 +49,30 @@ def collectable(planning: Planning, task: Task) -> list[str]:
     return [name for name, variants in contenders if task.init_flags(variants[0]) is not None]
 
 
-def within(planning: Planning, name: str, threat: Threat, tolerance: float) -> bool:
+def within(planning: Planning, name: str, threat: Threat) -> bool:
     bound = planning.best(name, threat)[0]
-    return bound <= tolerance and bound < planning.blind_error
+    return bound <= planning.tolerance and bound < planning.blind_error
 
 
-def users_needed(
-    planning: Planning, name: str, assumed: Assumptions, tolerance: float
-) -> int | None:
+def users_needed(planning: Planning, name: str, assumed: Assumptions) -> int | None:
     def enough(users: int) -> bool:
-        return within(planning, name, assumed.against(users), tolerance)
+        return within(planning, name, assumed.against(users))
 
     fewest = assumed.fewest_users
     # Near 2^40 users a twin gets worse again, as its devices pick the same slots.
     return first(enough, fewest, max(10**8, fewest)) or first(enough, fewest, MAX_SLOTS)
 
 
-def share_allowed(planning: Planning, name: str, threat: Threat, tolerance: float) -> float | None:
+def users_for_a_campaign(planning: Planning, task: Task, assumed: Assumptions) -> int | None:
+    needed = (users_needed(planning, name, assumed) for name in collectable(planning, task))
+    return min(filter(None, needed), default=None)
+
+
+def share_allowed(planning: Planning, name: str, threat: Threat) -> float | None:
     """The corrupt share up to which it is certified; None if even honest noise is too large."""
 
     def too_many(corrupt: int) -> bool:
-        return not within(planning, name, replace(threat, corrupt=corrupt), tolerance)
+        return not within(planning, name, replace(threat, corrupt=corrupt))
 
     first_too_many = first(too_many, 0, threat.users - 1)
     most = (threat.users if first_too_many is None else first_too_many) - 1
@@ -77,31 +82,22 @@ def share_allowed(planning: Planning, name: str, threat: Threat, tolerance: floa
     return most / threat.users
 
 
-def epsilon_needed(
-    planning_at: Callable[[float], Planning], task: Task, threat: Threat, tolerance: float
-) -> float | None:
+def epsilon_needed(planning_at: PlanningAt, task: Task, threat: Threat) -> float | None:
     """The least ε, in hundredths, at which a campaign is certified within the tolerance."""
 
     def enough(hundredths: int) -> bool:
         planning = planning_at(hundredths / 100)
-        return any(within(planning, n, threat, tolerance) for n in collectable(planning, task))
+        return any(within(planning, n, threat) for n in collectable(planning, task))
 
     found = first(enough, 1, round(100 * HIGHEST_EPSILON))
     return None if found is None else found / 100
 
 
 def remedies(
-    planning_at: Callable[[float], Planning],
-    task: Task,
-    assumed: Assumptions,
-    users: int,
-    epsilon: float,
-    tolerance: float,
+    planning_at: PlanningAt, task: Task, assumed: Assumptions, users: int, epsilon: float
 ) -> Remedies:
-    planning = planning_at(epsilon)
-    needed = [users_needed(planning, n, assumed, tolerance) for n in collectable(planning, task)]
-    more_users = min(filter(None, needed), default=None)
-    higher = epsilon_needed(planning_at, task, assumed.against(users), tolerance)
+    more_users = users_for_a_campaign(planning_at(epsilon), task, assumed)
+    higher = epsilon_needed(planning_at, task, assumed.against(users))
     return Remedies(
         more_users if more_users and more_users > users else None,
         higher if higher and higher > epsilon else None,

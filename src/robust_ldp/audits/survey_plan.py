@@ -26,9 +26,10 @@ from .plan_result import Planned, bounds_plot, spread
 from .search import (
     HIGHEST_EPSILON,
     Assumptions,
-    Remedies,
+    PlanningAt,
     epsilon_needed,
     first,
+    remedies,
     share_allowed,
     users_needed,
     within,
@@ -52,10 +53,6 @@ class PlannedQuestion:
     task: OneQuestion
     planning: Planning
 
-    @classmethod
-    def at(cls, task: OneQuestion, epsilon: float) -> "PlannedQuestion":
-        return cls(task, task.planning(None, epsilon, None))
-
     @property
     def name(self) -> str:
         return self.task.entry.name
@@ -71,14 +68,11 @@ class PlannedQuestion:
         return self.task.tuned(self.planning.epsilon, threat)
 
     def usable(self, threat: Threat) -> bool:
-        return within(self.planning, self.protocol, threat, self.planning.tolerance)
+        return within(self.planning, self.protocol, threat)
 
-    def users_needed(self, assumed: Assumptions) -> int | None:
-        return users_needed(self.planning, self.protocol, assumed, self.planning.tolerance)
 
-    def epsilon_needed(self, threat: Threat) -> float | None:
-        at_any = partial(self.task.planning, None, metric=None)
-        return epsilon_needed(at_any, self.task, threat, self.planning.tolerance)
+def _planning_at(task: OneQuestion) -> PlanningAt:
+    return partial(task.planning, None, metric=None)
 
 
 @dataclass(frozen=True)
@@ -88,6 +82,7 @@ class Case:
     If no users or no ε are enough, they are the most that there can be.
     """
 
+    assumed: Assumptions
     threat: Threat
     epsilon: float
     questions: Sequence[PlannedQuestion]
@@ -153,14 +148,10 @@ class Case:
             said += ", which is no better than having no reports"
         else:
             said += f", against a tolerance of {planning.tolerance:,g}"
-        users, epsilon = self.needed[question.name], question.epsilon_needed(threat)
-        remedies = Remedies(
-            users if users and users > threat.users else None,
-            epsilon if epsilon and epsilon > self.epsilon else None,
-            threat.corrupt > 0,
-        )
-        share = share_allowed(planning, question.protocol, threat, planning.tolerance)
-        advice = questions_own(ways_out(remedies, share, "For it"))
+        task = question.task
+        changes = remedies(_planning_at(task), task, self.assumed, threat.users, self.epsilon)
+        share = share_allowed(planning, question.protocol, threat)
+        advice = questions_own(ways_out(changes, share, "For it"))
         return f"{'It' if len(self.failing) == 1 else repr(question.name)} {said}. {advice}"
 
 
@@ -361,11 +352,12 @@ def _case(
     demands: dict[str, float] = {}
     if epsilon is None:
         threat = assumed.against(users or MAX_SLOTS)
-        for question in (PlannedQuestion.at(task, 1.0) for task in tasks):
-            demands[question.name] = question.epsilon_needed(threat) or HIGHEST_EPSILON
+        for task in tasks:
+            least = epsilon_needed(_planning_at(task), task, threat)
+            demands[task.entry.name] = least or HIGHEST_EPSILON
         epsilon = max(demands.values())
-    questions = [PlannedQuestion.at(task, epsilon) for task in tasks]
-    needed = {question.name: question.users_needed(assumed) for question in questions}
+    questions = [PlannedQuestion(task, task.planning(None, epsilon, None)) for task in tasks]
+    needed = {q.name: users_needed(q.planning, q.protocol, assumed) for q in questions}
     demands = demands or {name: count or MAX_SLOTS for name, count in needed.items()}
 
     def enough(count: int) -> bool:
@@ -375,4 +367,4 @@ def _case(
         # A share of forgers is rounded up, so a few more users can be a little worse.
         users = first(enough, int(max(demands.values())), MAX_SLOTS) or MAX_SLOTS
     hardest = max(demands, key=demands.__getitem__)
-    return Case(assumed.against(users), epsilon, questions, needed, sought, hardest)
+    return Case(assumed, assumed.against(users), epsilon, questions, needed, sought, hardest)
