@@ -64,26 +64,18 @@ class Shard(Protocol):
 
 @dataclass(frozen=True)
 class _Rows:
-    """Rows of a Parquet or Feather file."""
+    """Runs of rows of a Parquet or Feather file."""
 
     source: Source
     columns: list[int]
-    rows: slice
+    runs: list[slice]
 
     def batches(self) -> Iterator[Reports]:
-        with self.source.explaining_errors():
-            scan = self.source.scan().select(map(pl.nth, self.columns))
-            frame = scan.slice(self.rows.start, self.rows.stop - self.rows.start).collect()
-            yield Reports(_numbers(frame.to_series(0)), _numbers(frame.to_series(1)))
-
-
-@dataclass(frozen=True)
-class _AllRows:
-    parts: list[_Rows]
-
-    def batches(self) -> Iterator[Reports]:
-        for part in self.parts:
-            yield from part.batches()
+        for rows in self.runs:
+            with self.source.explaining_errors():
+                scan = self.source.scan().select(map(pl.nth, self.columns))
+                frame = scan.slice(rows.start, rows.stop - rows.start).collect()
+                yield Reports(_numbers(frame.to_series(0)), _numbers(frame.to_series(1)))
 
 
 @dataclass(frozen=True)
@@ -185,8 +177,8 @@ def _row_shards(source: Source) -> list[Shard]:
             )
         columns.append(names.index(wanted) if wanted in names else alike[0])
     if not source.in_place:  # each shard would unpack all of it
-        return [_AllRows([_Rows(source, columns, part) for part in spans(rows, SHARD_ROWS)])]
-    return [_Rows(source, columns, part) for part in spans(rows, SHARD_ROWS)]
+        return [_Rows(source, columns, list(spans(rows, SHARD_ROWS)))]
+    return [_Rows(source, columns, [part]) for part in spans(rows, SHARD_ROWS)]
 
 
 def _read_stamp(stamp: str) -> dict[str, Any]:
