@@ -1,9 +1,11 @@
 """Numbers and names as people read and type them."""
 
 import codecs
+import json
 import math
 import unicodedata
 from decimal import ROUND_DOWN, Context, Decimal
+from typing import Any
 
 METRIC_NAMES = {
     "l1": "ℓ1 error",
@@ -97,6 +99,15 @@ def same_name(cell: str | None, name: str) -> bool:
         return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
     return cell is not None and fold(cell) == fold(name)
+
+
+def json_object(text: str | bytes) -> dict[str, Any]:
+    """Empty unless the text is a whole JSON object."""
+    try:
+        fields = json.loads(text)
+    except (ValueError, RecursionError):
+        return {}
+    return fields if isinstance(fields, dict) else {}
 
 
 def points(share: float) -> str:

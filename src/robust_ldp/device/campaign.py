@@ -13,6 +13,7 @@ from typing import Any
 from ..core.checks import InputError, privacy_loss, whole
 from ..core.coins.public import MAX_SLOTS, public_seed
 from ..core.files import atomic
+from ..core.text import json_object
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import Reports
 from .kinds import KINDS
@@ -163,13 +164,10 @@ class Campaign:
 
 
 def read_campaign(text: bytes, source: object) -> Campaign:
-    try:
-        stored = json.loads(text)
-    except (ValueError, RecursionError):
-        stored = None
-    if stored is None and len(text) >= MAX_CAMPAIGN_BYTES:  # its reader stopped there
+    stored = json_object(text)
+    if not stored and len(text) >= MAX_CAMPAIGN_BYTES:  # its reader stopped there
         raise _too_large(f"{source} is too large for a campaign")
-    if not isinstance(stored, dict) or "format" not in stored:
+    if "format" not in stored:
         raise InputError(f"{source} is not a campaign, or is cut off. Fetch a whole copy.")
     check_format(source, stored["format"], FORMAT)
     try:

@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 from urllib.parse import urljoin, urlsplit
 
 from ..core.checks import InputError
+from ..core.text import json_object
 from .campaign import MAX_CAMPAIGN_BYTES
 from .refusals import OutOfReach, Refusal, Rejection
 
@@ -54,11 +55,7 @@ class Reply:
     @cached_property
     def fields(self) -> dict[str, Any]:
         """The body's JSON object. It is empty for a web page, or for a body that was cut off."""
-        try:
-            fields = json.loads(self.body)
-        except (ValueError, RecursionError):
-            return {}
-        return fields if isinstance(fields, dict) else {}
+        return json_object(self.body)
 
     @property
     def ok(self) -> bool:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ import polars as pl
 from ..core.arrays import Array, Ints
 from ..core.checks import InputError
 from ..core.files import atomic
-from ..core.text import same_name
+from ..core.text import json_object, same_name
 from ..core.threads import spans
 from ..device.campaign import Campaign, check_format
 from ..protocols.shared.reports import Reports
@@ -145,7 +145,7 @@ def shards(
     source = Source(path, encoding, decimal)
     stamp = source.metadata().get(_STAMP) if source.kind == "parquet" else None
     if stamp is not None:
-        fields = _read_stamp(stamp)
+        fields = json_object(stamp)
         check_format(path, fields.get("format"), FORMAT)
         if fields.get("campaign") != campaign.id:
             raise InputError(
@@ -179,11 +179,3 @@ def _row_shards(source: Source) -> list[Shard]:
     if not source.in_place:  # each shard would unpack all of it
         return [_Rows(source, columns, list(spans(rows, SHARD_ROWS)))]
     return [_Rows(source, columns, [part]) for part in spans(rows, SHARD_ROWS)]
-
-
-def _read_stamp(stamp: str) -> dict[str, Any]:
-    try:
-        fields = json.loads(stamp)
-    except (ValueError, RecursionError):
-        return {}
-    return fields if isinstance(fields, dict) else {}
