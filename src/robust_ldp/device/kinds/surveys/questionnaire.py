@@ -21,7 +21,7 @@ from ..options import EVERYWHERE, Option
 from ..question import Question
 from ..values import by_name
 from .columns import as_table, column_of, has_value, is_one_user, own_value
-from .entries import SINGLE_KINDS, QuestionEntry, QuestionFile, as_keys, entries_of
+from .entries import SINGLE_KINDS, QuestionFile, as_keys, entries_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,44 +75,6 @@ class Part:
 class Questionnaire(Question[Answers]):
     protocol: Survey
     parts: Sequence[Part]
-
-    @classmethod
-    def of(
-        cls,
-        entries: Sequence[QuestionEntry[Kind]],
-        epsilon: float,
-        public_seed: int,
-        slots: int | None,
-    ) -> "Questionnaire":
-        parts = [
-            Part(
-                entry.name,
-                entry.task,
-                entry.question(epsilon, question_seed(public_seed, i), slots),
-            )
-            for i, entry in enumerate(entries)
-        ]
-        survey = Survey(
-            tuple(entry.name for entry in entries),
-            tuple(part.question.protocol for part in parts),
-            tuple(entry.weight for entry in entries),
-            epsilon,
-            public_seed=public_seed,
-            slots=slots,
-        )
-        keys = [
-            {"name": part.name, "task": part.task.name, "weight": weight, **part.question.keys}
-            for part, weight in zip(parts, survey.weights, strict=True)
-        ]
-        return cls(
-            protocol=survey,
-            parts=parts,
-            keys={"questions": keys},
-            format=2,
-            stand_in={},
-            rescales=True,
-            notices=partial(_notices, parts),
-        )
 
     def given(self, values: Any) -> list[tuple[Array, Bools]]:
         """For each question: the values that are there, and which users have one."""
@@ -180,7 +142,35 @@ class SurveyKind(Kind):
 
     def question(self, epsilon: float, public_seed: int, slots: int | None) -> Questionnaire:
         entries = entries_of(self.questions, SINGLE_KINDS)
-        return Questionnaire.of(entries, epsilon, public_seed, slots)
+        parts = [
+            Part(
+                entry.name,
+                entry.task,
+                entry.question(epsilon, question_seed(public_seed, i), slots),
+            )
+            for i, entry in enumerate(entries)
+        ]
+        survey = Survey(
+            tuple(entry.name for entry in entries),
+            tuple(part.question.protocol for part in parts),
+            tuple(entry.weight for entry in entries),
+            epsilon,
+            public_seed=public_seed,
+            slots=slots,
+        )
+        keys = [
+            {"name": part.name, "task": part.task.name, "weight": weight, **part.question.keys}
+            for part, weight in zip(parts, survey.weights, strict=True)
+        ]
+        return Questionnaire(
+            protocol=survey,
+            parts=parts,
+            keys={"questions": keys},
+            format=2,
+            stand_in={},
+            rescales=True,
+            notices=partial(_notices, parts),
+        )
 
 
 def _notices(parts: Sequence[Part]) -> list[str]:
