@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from typing import Any, cast
 
@@ -21,7 +21,6 @@ from ..store.databases import database_at, names_a_database
 from ..store.reading import StoredReports
 from ..store.sql import Database
 from ..tasks import make_task
-from ..tasks.shared.task import Task
 from . import rounds
 from .collection import Collection, Series
 from .gather import Gathered, gather
@@ -71,7 +70,7 @@ def estimate(
     if not isinstance(campaign, Campaign):
         campaign = Campaign.load(campaign)
     # The arguments are checked before any file is read.
-    asked = EstimateRequest.checked(
+    asked = EstimateRequest(
         campaign, corrupt, confidence, adversary, unused, postprocess, quantiles
     )
     given = listed(reports)
@@ -143,20 +142,11 @@ def _round_named(history: Sequence[Round], text: str) -> Round:
     return (tagged or others)[0]
 
 
-@dataclass(frozen=True)
 class EstimateRequest:
     """What `estimate` was asked for, whatever the reports are."""
 
-    corrupt: int | float
-    confidence: float
-    adversary: str
-    unused: int | None
-    postprocess: str
-    options: Task
-
-    @classmethod
-    def checked(
-        cls,
+    def __init__(
+        self,
         campaign: Campaign,
         corrupt: int | float,
         confidence: float,
@@ -164,13 +154,13 @@ class EstimateRequest:
         unused: int | None = None,
         postprocess: str = "none",
         quantiles: Iterable[float] | None = None,
-    ) -> "EstimateRequest":
+    ) -> None:
         Threat.parse(MAX_SLOTS, corrupt, confidence, adversary, 0 if unused is None else unused)
         given = {"postprocess": postprocess, "quantiles": as_list(quantiles) or None}
-        options = make_task(campaign.task.name, "estimate", given).bind_to_campaign(
-            campaign.question
-        )
-        return cls(corrupt, confidence, adversary, unused, postprocess, options)
+        options = make_task(campaign.task.name, "estimate", given)
+        self.options = options.bind_to_campaign(campaign.question)
+        self.corrupt, self.confidence, self.adversary = corrupt, confidence, adversary
+        self.unused, self.postprocess = unused, postprocess
 
     def of_round(
         self, template: Campaign, database: Database, one: Round, cluster: Cluster | None = None

@@ -159,7 +159,7 @@ class CampaignRoutes:
             raise UnknownCampaignError
         campaign = catalogue.parse_template(text, name)
         try:
-            asked = EstimateRequest.checked(campaign, parse_corrupt(corrupt), confidence, adversary)
+            asked = EstimateRequest(campaign, parse_corrupt(corrupt), confidence, adversary)
             return asked.of_round(campaign, database, choose(history, wanted, None)[-1]).to_dict()
         except InputError as error:
             raise HTTPException(422, str(error)) from None
