@@ -49,47 +49,17 @@ class CampaignRoutes:
     def add_to(self, app: FastAPI, prefix: str) -> None:
         """`prefix` is empty for the campaign at the root, and otherwise has {name} in it."""
         described: Callable[[dict[str, Any]], dict[str, Any]]
-        described = schemas.with_name if prefix else dict
-
-        @app.post(f"{prefix}/reports", **described(schemas.reports()))
-        async def reports(request: Request) -> Response:
-            """Store one report, or a list of them. A user's first report wins."""
-            return await self._reports(self._name(request), await read_json(request))
-
-        @app.post(f"{prefix}/check", **described(schemas.CHECK))
-        async def check(request: Request) -> Response:
-            """Whether a ticket can still report. A device asks before it spends any privacy."""
-            return await self._check(self._name(request), await read_json(request))
-
-        @app.post(f"{prefix}/enroll", dependencies=self._operator, **described(schemas.ENROLL))
-        async def enroll(request: Request) -> Response:
-            """Give an account its slot and ticket: a random one, and the same all through a round.
-
-            A list of accounts gets a list.
-            """
-            return await self._enroll(self._name(request), await read_json(request))
-
-        @app.head(f"{prefix}/campaign", include_in_schema=False)
-        @app.get(f"{prefix}/campaign", **described(schemas.CAMPAIGN))
-        async def get_campaign(request: Request) -> Response:
-            """The campaign, with the coins of its open round."""
-            return (await self._description(self._name(request))).reply(request)
-
-        @app.get(f"{prefix}/estimate", dependencies=self._operator, **described(schemas.ESTIMATE))
-        async def get_estimate(
-            request: Request,
-            corrupt: str = "0",
-            confidence: float = 0.95,
-            adversary: str = "adaptive",
-            round: str | None = None,
-        ) -> Response:
-            """The JSON of `robust-ldp estimate` for one round, by default the latest."""
-            _check_parameters(request, ("corrupt", "confidence", "adversary", "round"))
-            async with self._estimating:
-                asked = self._name(request), round, corrupt, confidence, adversary
-                return JSONResponse(
-                    await asyncio.wrap_future(in_background(self._estimate, *asked))
-                )
+        described, operator = schemas.with_name if prefix else dict, self._operator
+        app.post(f"{prefix}/reports", **described(schemas.reports()))(self.reports)
+        app.post(f"{prefix}/check", **described(schemas.CHECK))(self.check)
+        app.post(f"{prefix}/enroll", dependencies=operator, **described(schemas.ENROLL))(
+            self.enroll
+        )
+        app.get(f"{prefix}/campaign", **described(schemas.CAMPAIGN))(self.get_campaign)
+        app.head(f"{prefix}/campaign", include_in_schema=False)(self.get_campaign)
+        app.get(f"{prefix}/estimate", dependencies=operator, **described(schemas.ESTIMATE))(
+            self.get_estimate
+        )
 
     def _name(self, request: Request) -> str:
         """It is read by hand, as a declared parameter would slow every report down."""
@@ -98,7 +68,9 @@ class CampaignRoutes:
             raise UnknownCampaignError
         return name
 
-    async def _reports(self, name: str, body: Any) -> Response:
+    async def reports(self, request: Request) -> Response:
+        """Store one report, or a list of them. A user's first report wins."""
+        name, body = self._name(request), await read_json(request)
         listed = isinstance(body, list)
         if listed and len(body) > schemas.MAX_LIST:
             raise HTTPException(413, f"A list holds at most {schemas.MAX_LIST:,} reports.")
@@ -117,7 +89,9 @@ class CampaignRoutes:
             return JSONResponse(answers)
         return JSONResponse(answers[0], schemas.STATUS[outcomes[0]])
 
-    async def _check(self, name: str, body: Any) -> Response:
+    async def check(self, request: Request) -> Response:
+        """Whether a ticket can still report. A device asks before it spends any privacy."""
+        name, body = self._name(request), await read_json(request)
         if not isinstance(body, dict) or body.keys() != {"ticket"}:
             raise HTTPException(422, 'Send {"ticket": "…"}.')
         ticket = body["ticket"] if isinstance(body["ticket"], str) else ""
@@ -128,7 +102,12 @@ class CampaignRoutes:
         self._counts.count_check(outcome)
         return JSONResponse({"outcome": outcome}, schemas.STATUS.get(outcome, 200))
 
-    async def _enroll(self, name: str, body: Any) -> Response:
+    async def enroll(self, request: Request) -> Response:
+        """Give an account its slot and ticket: a random one, and the same all through a round.
+
+        A list of accounts gets a list.
+        """
+        name, body = self._name(request), await read_json(request)
         dealt = await asyncio.wrap_future(self._store.enroll(name, read_accounts(body)))
         self._counts.count_enrolments(outcome for _, outcome in dealt)
         answers: list[dict[str, Any]] = []
@@ -142,12 +121,29 @@ class CampaignRoutes:
             answers.append({"status": status, "detail": detail})
         return JSONResponse(answers if isinstance(body, list) else answers[0])
 
-    async def _description(self, name: str) -> Cached:
+    async def get_campaign(self, request: Request) -> Response:
+        """The campaign, with the coins of its open round."""
+        name = self._name(request)
         campaign = await asyncio.wrap_future(self._store.campaign(name))
         known = self._described.get(name)
         if known is None or known[0] is not campaign:
             known = self._described[name] = campaign, in_background(_describe, campaign)
-        return known[1].result() if known[1].done() else await asyncio.wrap_future(known[1])
+        cached = known[1].result() if known[1].done() else await asyncio.wrap_future(known[1])
+        return cached.reply(request)
+
+    async def get_estimate(
+        self,
+        request: Request,
+        corrupt: str = "0",
+        confidence: float = 0.95,
+        adversary: str = "adaptive",
+        round: str | None = None,
+    ) -> Response:
+        """The JSON of `robust-ldp estimate` for one round, by default the latest."""
+        _check_parameters(request, ("corrupt", "confidence", "adversary", "round"))
+        async with self._estimating:
+            asked = self._name(request), round, corrupt, confidence, adversary
+            return JSONResponse(await asyncio.wrap_future(in_background(self._estimate, *asked)))
 
     def _estimate(
         self, name: str, wanted: str | None, corrupt: str, confidence: float, adversary: str
