@@ -1,5 +1,7 @@
 """`robust-ldp audit`."""
 
+import importlib
+import runpy
 import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..core.checks import InputError
+from ..core.checks import InputError, call_user_code
 from ..results.tree import Display
 from ..tasks import DEFAULT_TASK, implied_task, task_named
 from ..tasks.surveys.task import SurveyTask
@@ -74,7 +76,6 @@ def audit(
     from ..tables.read import FLIGHTS, flights, read_rows
     from ..tables.summaries import collapse, whole_table
     from ..tables.table import Query
-    from . import own_code
 
     files, columns, notices = file or [], column or [], list[str]()
     common.check_output(html, *files, common.question_file(options))
@@ -99,9 +100,9 @@ def audit(
 
     # What the user's own code prints must not end up in the result.
     with redirect_stdout(sys.stderr), common.progress_bar("Auditing") as progress:
-        contenders = [own_code.load("--black-box", target) for target in black_box or []]
+        contenders = [_load("--black-box", target) for target in black_box or []]
         for name in protocol or []:
-            contenders.append(own_code.load("--protocol", name) if ":" in name else name)
+            contenders.append(_load("--protocol", name) if ":" in name else name)
         result = run.audit(
             values,
             counts=counts,
@@ -159,3 +160,21 @@ def _command(files: list[Path], options: Mapping[Any, Any]) -> str:
     """The shell command with every setting spelt out, so that it outlasts a change of default."""
     paths = (f"./{p}" if p.startswith("-") and p != "-" else p for p in map(str, files))
     return shlex.join(["robust-ldp", "audit", *paths, *_flags(options)])
+
+
+def _load(flag: str, target: str) -> Any:
+    """What MODULE:NAME names. MODULE is on the path or in this folder, or is a .py file's path."""
+    module, _, name = target.rpartition(":")
+    if not module or not name:
+        raise InputError(f"{flag} must be MODULE:NAME, such as my_ldp:box; got {target!r}.")
+    if module.endswith(".py"):
+        if not Path(module).is_file():
+            raise InputError(f"{flag} names {module}, which does not exist. Check the path.")
+        sys.path.insert(0, str(Path(module).parent))
+        names = call_user_code(f"loading {module}", runpy.run_path, module)
+    else:
+        sys.path.insert(0, str(Path.cwd()))
+        names = vars(call_user_code(f"importing {module}", importlib.import_module, module))
+    if name not in names:
+        raise InputError(f"{module} defines no {name!r}. Name a class, box or function in it.")
+    return names[name]
