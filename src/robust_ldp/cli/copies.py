@@ -7,7 +7,10 @@ import typer
 
 from ..core.checks import InputError
 from ..core.threads import unwinding_on_signals
+from ..device.campaign import Campaign
+from ..store import copies
 from ..store.addresses import is_postgres
+from ..store.databases import database_at
 from . import common
 
 
@@ -22,14 +25,12 @@ def backup(
     The copy is checked. The secret goes to OUTPUT.secret, and the operator's key, if it is kept
     beside the database, to OUTPUT.key.
     """
-    from ..store.copies import back_up
-
     if is_postgres(db):
         raise InputError(
             "backup copies an SQLite file. Back PostgreSQL up with pg_dump, or copy it to a "
             "file with `robust-ldp move`."
         )
-    for file in back_up(Path(db), output):
+    for file in copies.back_up(Path(db), output):
         common.notice(f"Wrote {file}")
 
 
@@ -49,10 +50,6 @@ def move(
         raise InputError(
             "one of FROM and TO must be an SQLite file, and the other a postgresql:// address."
         )
-    from ..device.campaign import Campaign
-    from ..store import copies
-    from ..store.databases import database_at
-
     new = database_at(target, campaign)
     with unwinding_on_signals():
         moved = copies.move(Campaign.load(campaign), database_at(source, campaign), new)

@@ -2,17 +2,18 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..core.checks import whole
+from ..core.text import printable
+from ..device.campaign import Campaign
+from ..render.document import Document, Table
 from ..store.addresses import is_postgres
+from ..store.databases import database_at
+from ..store.sql import Database
 from . import common
-
-if TYPE_CHECKING:
-    from ..device.campaign import Campaign
-    from ..store.sql import Database
 
 rounds = typer.Typer(
     help="Open, list, close and purge a campaign's rounds, while its collectors run.",
@@ -39,9 +40,7 @@ def open_round(
 
     If a round already has this --tag, none is opened. So a scheduled job may safely run twice.
     """
-    from ..device.campaign import Campaign
     from ..estimation import rounds as operations
-    from ..store.databases import database_at
 
     loaded, database = Campaign.load(campaign), database_at(db, campaign)
     was_empty = database.is_empty()
@@ -59,11 +58,8 @@ def open_round(
 @rounds.command("list", cls=common.RepeatAwareCommand)
 def list_rounds(db: common.Db, json: common.Json = False) -> None:
     """List the rounds of every campaign."""
-    from ..core.text import printable
     from ..estimation.rounds import listing
     from ..render import terminal
-    from ..render.document import Document, Table
-    from ..store.databases import database_at
 
     found = listing(database_at(db))
     if json:
@@ -88,9 +84,7 @@ def list_rounds(db: common.Db, json: common.Json = False) -> None:
 @rounds.command("close", cls=common.RepeatAwareCommand)
 def close_round(campaign: common.Campaign, db: common.Db) -> None:
     """Close the open round. It takes no more reports, and its estimate is final."""
-    from ..device.campaign import Campaign
     from ..estimation.rounds import stop_round
-    from ..store.databases import database_at
 
     loaded, database = Campaign.load(campaign), database_at(db, campaign)
     stop_round(database, loaded)
@@ -108,9 +102,7 @@ def purge_rounds(
 
     The rounds of a campaign that this one replaced count as its earliest.
     """
-    from ..device.campaign import Campaign
     from ..estimation.rounds import purge
-    from ..store.databases import database_at
 
     purged = purge(
         database_at(db, campaign), Campaign.load(campaign), whole("--keep", keep, 0, 10**9)
@@ -122,7 +114,7 @@ def purge_rounds(
         common.notice("There was nothing to purge.")
 
 
-def _finish_closing(database: "Database", campaign: "Campaign") -> bool:
+def _finish_closing(database: Database, campaign: Campaign) -> bool:
     from ..estimation.rounds import finish_closing
 
     closed = finish_closing(database, campaign)

@@ -5,17 +5,18 @@ import os
 import socket
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..core.checks import InputError, needs, whole
 from ..core.threads import putting_off_signals
+from ..device.campaign import Campaign
+from ..store import keys
+from ..store.databases import database_at
+from ..store.sql import Database
 from . import common
 from .common import option
-
-if TYPE_CHECKING:
-    from ..store.sql import Database
 
 # How long requests under way may take to finish once the collector is told to stop.
 _GRACE_SECONDS = 5
@@ -50,8 +51,6 @@ def serve(
 
         from ..server import connections
         from ..server.service import create_app
-    from ..device.campaign import Campaign
-    from ..store.databases import database_at
     from ..store.writer import Writer
 
     loaded = None if campaign is None else Campaign.load(campaign)
@@ -89,9 +88,7 @@ def serve(
         server.run([listener])
 
 
-def _operator_key(database: "Database") -> str:
-    from ..store import keys
-
+def _operator_key(database: Database) -> str:
     if key := os.environ.get(keys.OPERATOR_KEY_VARIABLE):
         return key
     if database.home is None:
