@@ -8,7 +8,7 @@ from ..attacks.game import Game
 from ..attacks.outcome import Outcome
 from ..attacks.strategies import ATTACKS, INFORMED, Attack
 from ..core.checks import InputError, one_of
-from ..device.kinds.options import as_list
+from ..device.kinds.kind import as_list
 from ..protocols.shared.protocol import Protocol, generator
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import Threat

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..core.checks import InputError, between, one_of, privacy_loss, whole
 from ..core.cluster import connect
-from ..device.kinds.options import as_list
+from ..device.kinds.kind import as_list
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.reports import as_array
 from ..protocols.shared.threat import ADVERSARIES, Threat, TooFewReportsError

@@ -23,7 +23,7 @@ from ..core.parse_numbers import (
     typed_share,
 )
 from ..core.text import printable
-from ..device.kinds.options import Job
+from ..device.kinds.kind import Job
 from ..results.entries import Entries
 from ..results.tree import Display, Result
 from ..tasks import TASKS, Function, all_options, spell_out, task_named, tasks_with

@@ -11,7 +11,7 @@ from ..core.checks import InputError, whole
 from ..core.cluster import Cluster, connect
 from ..core.coins.public import MAX_SLOTS
 from ..device.campaign import Campaign
-from ..device.kinds.options import as_list
+from ..device.kinds.kind import as_list
 from ..protocols.shared.threat import Threat, TooFewReportsError
 from ..results.rounds import RoundResult, Rounds
 from ..results.run import Run

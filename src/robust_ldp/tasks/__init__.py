@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any, TypeVar
 
-from ..device.kinds.kind import Registry
-from ..device.kinds.options import Job
+from ..device.kinds.kind import Job, Registry
 from ..device.kinds.surveys.entries import QuestionFile
 from ..protocols.shared.protocol import Protocol
 from ..protocols.twin import original

@@ -16,7 +16,7 @@ from ..core.checks import InputError, between, one_of
 from ..core.parse_numbers import typed_share
 from ..core.text import points, rounded_down
 from ..device.kinds.distribution import DistributionKind, OneNumber
-from ..device.kinds.options import Option, as_list
+from ..device.kinds.kind import Option, as_list
 from ..protocols.distributions.binned import Binned, as_numbers
 from ..protocols.distributions.bounds import TreeBounds
 from ..protocols.distributions.distribution import Distribution

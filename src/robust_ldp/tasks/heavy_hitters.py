@@ -18,7 +18,7 @@ from ..core.arrays import Array
 from ..core.checks import InputError, one_of
 from ..core.text import points, rounded_down
 from ..device.kinds.heavy_hitters import HeavyHittersKind
-from ..device.kinds.options import Option, as_list
+from ..device.kinds.kind import Option, as_list
 from ..protocols.shared.domain import canonical
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat

@@ -15,7 +15,7 @@ from ..core.arrays import Array
 from ..core.checks import InputError, one_of
 from ..core.text import points, rounded_down
 from ..device.kinds.histogram import HistogramKind, bucket_choices
-from ..device.kinds.options import Option, as_list
+from ..device.kinds.kind import Option, as_list
 from ..protocols.histograms.frequency import Frequency
 from ..protocols.histograms.grr import GRR
 from ..protocols.histograms.hadamard import Hadamard

@@ -8,8 +8,7 @@ import numpy as np
 from ...core.text import percent
 from ...protocols.binary.rr import BinaryMean
 from ...protocols.shared.estimate import Estimate
-from .kind import Kind, Registered
-from .options import EVERYWHERE, Option
+from .kind import EVERYWHERE, Kind, Option, Registered
 from .question import Question
 from .values import read_item
 

@@ -14,8 +14,7 @@ from ...protocols.distributions.cdf import Cdf
 from ...protocols.distributions.distribution import Distribution
 from ...protocols.shared.protocol import Protocol
 from ...protocols.twin import original
-from .kind import Kind, Registered
-from .options import EVERYWHERE, Buckets, Option, Range
+from .kind import EVERYWHERE, Buckets, Kind, Option, Range, Registered
 from .question import Question
 from .values import read_number
 

@@ -11,8 +11,7 @@ from ...core.checks import whole
 from ...protocols.shared.domain import canonical
 from ...protocols.strings.hh import HeavyHitters, Hitters
 from ...protocols.strings.padded import MAX_BYTES
-from .kind import Kind, Registered
-from .options import EVERYWHERE, Option
+from .kind import EVERYWHERE, Kind, Option, Registered
 from .question import Question, is_text
 
 

@@ -12,8 +12,7 @@ from ...protocols.histograms.hst import Histogram
 from ...protocols.shared.estimate import Estimate
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.threat import ADVERSARIES, Threat
-from .kind import Kind, Registered
-from .options import Buckets, DomainSize, Labels
+from .kind import Buckets, DomainSize, Kind, Labels, Registered
 from .question import ItemQuestion, domain_keys, given_domain
 
 # More buckets pay only above ε ≈ 7, and an attack's work grows with their number.

@@ -1,19 +1,78 @@
-"""The device's half of a task: its kind of value, and the protocols that a campaign can run."""
+"""The device's half of a task: its options, its kind of value, and a campaign's protocols.
+
+Each option is declared once, for Python, the commands and the campaign file.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_type_hints
 
 from ...core.checks import InputError, one_of
+from ...core.parse_numbers import typed_number
 from ...protocols.shared.protocol import Protocol
-from .options import Job, Option
 from .question import Question
 
+Job = Literal["audit", "plan", "campaign", "estimate"]
+
+EVERYWHERE: tuple[Job, ...] = ("audit", "plan", "campaign")
 # How the reader takes a user's cells: as one text, one yes or no, or a number from each column.
 # Those of a survey are mixed.
 Cells = Literal["labels", "answers", "numbers", "mixed"]
+
+
+@dataclass(frozen=True)
+class Option:
+    """Annotates a task's field, whose name is also the command's flag and the campaign's key."""
+
+    jobs: tuple[Job, ...]
+    metavar: str = ""
+    help: str = ""  # without it, the commands do not offer the option
+    typed_as: Any = str
+    parse: Callable[[Any], Any] | None = None  # from what was typed to what the task takes
+    keyword: str | None = None  # what Python's functions call it, if that differs
+    off: str | None = None  # a value that asks for nothing, and so suits every task
+
+    def keyword_for(self, job: Job, name: str) -> str:
+        return self.keyword if self.keyword and job != "campaign" else name
+
+
+def _parse_ranges(texts: list[str]) -> list[tuple[float, float]]:
+    ranges = []
+    for text in texts:
+        try:
+            low, high = map(typed_number, text.split(":"))
+        except ValueError:
+            raise InputError(f"--range must be LOW:HIGH, such as 0:120; got {text!r}.") from None
+        ranges.append((low, high))
+    return ranges
+
+
+# Those that several tasks share. `init` reads the labels from a file, with options of its own.
+Labels = Annotated[Any, Option(("campaign",))]
+DomainSize = Annotated[int | None, Option(("campaign",))]
+Buckets = Annotated[
+    int | None, Option(("campaign",), "G", "the hash's buckets, a power of two; see `plan`.", int)
+]
+Range = Annotated[
+    Any,
+    Option(
+        EVERYWHERE,
+        "LOW:HIGH",
+        "public bounds. A mean takes one for all columns, or one for each.",
+        list[str],
+        parse=_parse_ranges,
+        keyword="bounds",
+    ),
+]
+
+
+def as_list(labels: Any) -> list[Any]:
+    """None, one label or several, as a list."""
+    if isinstance(labels, str | bytes) or not hasattr(labels, "__iter__"):
+        return [] if labels is None else [labels]
+    return list(labels)
 
 
 @dataclass(frozen=True)

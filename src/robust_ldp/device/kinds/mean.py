@@ -21,8 +21,7 @@ from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.reports import as_array
 from ...results.items import Limits
-from .kind import Kind, Registered
-from .options import EVERYWHERE, DomainSize, Labels, Option, Range
+from .kind import EVERYWHERE, DomainSize, Kind, Labels, Option, Range, Registered
 from .question import Question, domain_keys, given_domain
 from .values import read_entries, read_number
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from ...protocols.uniformity.raptor import UniformityTest, Verdict
-from .kind import Kind, Registered
-from .options import DomainSize, Labels, Option
+from .kind import DomainSize, Kind, Labels, Option, Registered
 from .question import ItemQuestion, domain_keys, given_domain
 
 USUAL_GROUPS = 32

@@ -9,8 +9,7 @@ from ...attacks.goals import Norm
 from ...attacks.value_sets import ValueSets
 from ...core.arrays import Array
 from ...core.checks import one_of
-from ...device.kinds.kind import Kind
-from ...device.kinds.options import Option
+from ...device.kinds.kind import Kind, Option
 from ...device.kinds.question import Question
 from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol

@@ -16,8 +16,7 @@ from ....protocols.surveys.answers import Answers
 from ....protocols.surveys.survey import Survey, question_seed
 from ....results.questions import Questions
 from ....results.run import Run
-from ..kind import Kind
-from ..options import EVERYWHERE, Option
+from ..kind import EVERYWHERE, Kind, Option
 from ..question import Question
 from ..values import by_name
 from .columns import as_table, column_of, has_value, is_one_user, own_value
