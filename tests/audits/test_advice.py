@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 
 import robust_ldp as rl
-from robust_ldp.audits.choice import Choice
+from robust_ldp.audits.verdict import Choice
 
 N = 60_000
 DATA = {

@@ -10,8 +10,8 @@ from ..render.document import Block, Heading, Paragraph, Picture, Table
 from ..render.plot import COLOURS, GREY, INK, RED, Axis, Bars, Line, Mark, Panel, Plot, Rule
 from ..tasks.shared.task import Task
 from .advice import CASES
-from .choice import Choice
 from .finding import Finding
+from .verdict import Choice
 
 
 def error_curves(choice: Choice, users: int, corrupt: int, tolerance: float) -> Plot:

@@ -32,9 +32,9 @@ from .advice_result import (
     campaign_remarks,
     delta_exception,
 )
-from .choice import Choice
 from .finding import Finding
 from .search import Remedies
+from .verdict import Choice
 
 MEASURED = (
     '"honest" is the error with no forgers, and "attack" is the error under the strongest attack '

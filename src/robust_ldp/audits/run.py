@@ -19,14 +19,13 @@ from ..tasks.shared.task import Task
 from ..tasks.surveys.task import SurveyTask
 from . import duration
 from .black_box.box import BlackBox
-from .choice import Choice
 from .contenders import SIMULATIONS, admit, choose, draws, require_one, too_large
 from .result import Audit
 from .running import CURVE_SHARES, Trials, budgets
 from .search import Assumptions, remedies
 from .survey import SurveyAudit, audit_survey, refuse_for_survey
 from .trial import Schedule
-from .verdict import AuditVerdict
+from .verdict import AuditVerdict, Choice
 
 
 @takes_task_options("audit")
