@@ -17,9 +17,8 @@ from ..estimation.estimating import EstimateRequest, choose
 from ..store import catalogue
 from ..store.writer import ClosedError, UnknownCampaignError, Writer
 from . import schemas
-from .bodies import read_accounts, read_json, read_report
+from .exchanges import Cached, read_accounts, read_json, read_report
 from .monitoring import Metrics
-from .replies import Cached
 
 _NOT_DEALT = {
     "no_slot": (409, "All slots are issued. Raise slots in the campaign file."),

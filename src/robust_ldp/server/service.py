@@ -18,11 +18,10 @@ from ..core.checks import InputError
 from ..store.sql import WriteError
 from ..store.writer import ClosedError, UnknownCampaignError, Writer
 from . import schemas
-from .bodies import read_accounts, read_json
 from .campaign_routes import CampaignRoutes
 from .client_js import SOURCES, joined_client
+from .exchanges import SafeReplies, read_accounts, read_json
 from .monitoring import Health, Metrics
-from .replies import SafeReplies
 
 _log = logging.getLogger("robust_ldp")
 
