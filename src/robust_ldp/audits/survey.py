@@ -326,9 +326,8 @@ def audit_survey(
         )
         if found.findings[0].init_flags is None:
             raise InputError(f"question {part.name!r} cannot be audited: {found.notices[-1]}")
-        found = replace(_without(found, held[len(column) :]), task=part.task.name)
-        if absent:
-            found = _noting(found, missing_notice(absent, part.question.missing_counts_as))
+        note = missing_notice(absent, part.question.missing_counts_as) if absent else None
+        found = replace(_with_absent(found, held[len(column) :], note), task=part.task.name)
         tuned = found.findings[0].parameters["buckets"] if task.is_tuned else None
         questions[part.name] = AuditedQuestion(part.name, task.draw.share, found, tuned)
     return SurveyAudit(
@@ -340,24 +339,18 @@ def audit_survey(
     )
 
 
-def _noting(audit: Audit, note: str) -> Audit:
-    """The note goes with the question's own protocol. Its task may have had it as a notice."""
-    own, *others = audit.findings
-    notices = [notice for notice in audit.notices if notice != note]
-    findings = [replace(own, notes=[note, *own.notes]), *others]
-    return _with_findings(replace(audit, notices=notices), findings)
+def _with_absent(audit: Audit, stand_ins: Array, note: str | None) -> Audit:
+    """The values that stand in for absent ones are no user's, and must not be listed.
 
-
-def _without(audit: Audit, stand_ins: Array) -> Audit:
-    """The values that stand in for absent ones are no user's, and must not be listed."""
+    The note goes with the question's own protocol. Its task may have had it as a notice.
+    """
     made_up, findings = set(stand_ins.ravel().tolist()), list(audit.findings)
     for place, finding in enumerate(findings):
         if finding.top_found is not None:
             real = {text: there for text, there in finding.top_found.items() if text not in made_up}
             findings[place] = replace(finding, top_found=real)
-    return _with_findings(audit, findings)
-
-
-def _with_findings(audit: Audit, findings: list[Finding]) -> Audit:
+    if note:
+        findings[0] = replace(findings[0], notes=[note, *findings[0].notes])
+    notices = [notice for notice in audit.notices if notice != note]
     choices = {name: replace(choice, findings=findings) for name, choice in audit.choices.items()}
-    return replace(audit, findings=findings, choices=choices)
+    return replace(audit, findings=findings, choices=choices, notices=notices)
