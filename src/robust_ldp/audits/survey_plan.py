@@ -65,7 +65,9 @@ class PlannedQuestion:
         return self.planning.best(self.protocol, threat)[0]
 
     def tuned_buckets(self, threat: Threat) -> int | None:
-        return self.task.tuned(self.planning.epsilon, threat)
+        """The buckets to give `init`; None if the file settles the protocol."""
+        _, best = self.planning.best(self.protocol, threat)
+        return best.shown_parameters["buckets"] if self.task.is_tuned else None
 
     def usable(self, threat: Threat) -> bool:
         return within(self.planning, self.protocol, threat)

@@ -11,7 +11,6 @@ from ...device.kinds.question import ItemQuestion, Question
 from ...device.kinds.surveys.entries import QuestionEntry, bucket_flags
 from ...protocols.histograms.hst import Histogram
 from ...protocols.shared.protocol import Protocol
-from ...protocols.shared.threat import Threat
 from ...protocols.surveys.draw import Draw
 from ..shared.planning import Planning
 from ..shared.population import Population
@@ -56,16 +55,6 @@ class OneQuestion(Task):
             return bucket_choices(self._size, epsilon)
         return [self.question(epsilon, 0, None).protocol]
 
-    def tuned(self, epsilon: float, threat: Threat) -> int | None:
-        """The buckets to give `init`; None if the file settles the protocol."""
-        if not self.is_tuned:
-            return None
-        return int(self._best(epsilon, threat).shown_parameters["buckets"])
-
-    def _best(self, epsilon: float, threat: Threat) -> Protocol[Any]:
-        planning = self.planning(None, epsilon, None)
-        return planning.best(next(iter(planning.contenders)), threat)[1]
-
     def usual_choice(self, name: str) -> str:
         return self.entry.task.usual_choice(name)
 
@@ -88,7 +77,8 @@ class OneQuestion(Task):
             task = replace(task, **domain)
         study, own = task.study(population, metric), question.protocol
         if self.is_tuned:
-            own = self._best(population.epsilon, population.threat)
+            planning = self.planning(None, population.epsilon, None)
+            _, own = planning.best(next(iter(planning.contenders)), population.threat)
         name = self._name_among(study.contenders, own)
         contenders = {name: own}
         if (usual := task.usual_choice(name)) in study.contenders:
