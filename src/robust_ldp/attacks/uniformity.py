@@ -53,16 +53,13 @@ class Alarm(VerdictGoal):
 
 @dataclass(frozen=True)
 class Miss(VerdictGoal):
-    """Make skewed data look uniform."""
+    """Make skewed data look uniform. It has no certificate, as the test's power is measured."""
 
     metric = "miss"
 
     def score(self, protocol: Protocol[Any], tally: Tally, truth: Any, threat: Threat) -> float:
         verdict = protocol.conclude(tally, threat, {})
         return float(verdict.threshold / max(verdict.statistic, verdict.threshold / 1000))
-
-    def certificate(self, protocol: Protocol[Any], threat: Threat) -> None:
-        return None  # the test's power is measured, not proved
 
     def forgeries(self, view: FullView) -> Iterator[Forgery]:
         """In each group, send the sign that cancels its lean, and no more often than it takes."""

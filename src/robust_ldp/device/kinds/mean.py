@@ -77,7 +77,7 @@ class Numbers(Question[Estimate]):
             evidence=result.evidence.knowing(scaling.allowed),
             shared_bound=partial(scaling.restored_bound, result.shared_bound),
             _labels=self.columns or range(scaling.dimension),
-            _limits=Limits(*scaling.ends, False, {norm: scaling.widest(norm) for norm in NORMS}),
+            limits=Limits(*scaling.ends, False, {norm: scaling.widest(norm) for norm in NORMS}),
         )
 
 

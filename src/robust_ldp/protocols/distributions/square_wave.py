@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -118,12 +118,8 @@ class SquareWave(Binned):
             raw=value,
             rank_margins=unknown,
             evidence=_NoEvidence(threat=threat),
-            shared_bound=_no_bound,
+            shared_bound=partial(self._shared_certificate, threat),
         )
 
     def certificate(self, norm: str, threat: Threat) -> float:
         return math.inf
-
-
-def _no_bound(norm: str, claims: int) -> float:
-    return math.inf

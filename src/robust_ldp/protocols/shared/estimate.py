@@ -113,17 +113,13 @@ class Estimate(Certified):
     _raw_shares: bool = field(default=False, repr=False)
     _allows_invalid_values: bool = field(default=True, repr=False)
     _labels: Sequence[Hashable] | None = None
-    _limits: Limits = field(default_factory=Limits)
+    limits: Limits = field(default_factory=Limits)
     _postprocess: str = "none"
 
     @property
     def labels(self) -> list[Any]:
         """What each entry of `value` is for: the domain's labels, or else the numbers from 0."""
         return list(range(len(self.value)) if self._labels is None else self._labels)
-
-    @property
-    def limits(self) -> Limits:
-        return self._limits
 
     @cached_property
     def tree(self) -> Items:

@@ -114,7 +114,7 @@ class Estimator(Linear[Estimate]):
             _raw_shares=isinstance(self, ShareEstimator),
             _allows_invalid_values=self.may_hold_nothing(threat),
             _labels=self._labels_of_estimate,
-            _limits=self._limits_of_estimate,
+            limits=self._limits_of_estimate,
         )
 
     @property

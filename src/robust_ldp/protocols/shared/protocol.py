@@ -141,6 +141,9 @@ class Protocol(Device, Aggregator[Result]):
         """Messages drawn uniformly from the valid ones."""
         return self.message_format.uniform(count, rng)
 
+    def _shared_certificate(self, threat: Threat, norm: str, claims: int) -> float:
+        return self.certificate(norm, threat.split(claims))
+
     @abstractmethod
     def truth(self, data: Array) -> Any:
         """What the result aims at, for users with this data."""
@@ -171,6 +174,3 @@ class PublicCoinProtocol(Protocol[Result]):
 
     def with_new_coins(self, rng: np.random.Generator) -> Self:
         return replace(self, public_seed=rng.bytes(16))
-
-    def _shared_certificate(self, threat: Threat, norm: str, claims: int) -> float:
-        return self.certificate(norm, threat.split(claims))

@@ -41,14 +41,6 @@ class Hitters(Estimate):
 
     items: list[str]
 
-    @property
-    def labels(self) -> list[str]:
-        return list(self.items)
-
-    @property
-    def limits(self) -> Limits:
-        return Limits(open_ended=True)
-
 
 class KeptReports(Tally):
     """A tally that keeps each report, as slot × 256 + message: what to ask of it comes later."""
@@ -189,8 +181,11 @@ class HeavyHitters(PublicCoinProtocol[Hitters]):
         order = order[value[order] > bounds.honest_cut(threat, checkers, tried)]
         margins = partial(bounds.margins, value[order], checkers=checkers, candidates=tried)
         below, above = margins(threat)
+        found = [rows[i].rstrip(padded.PAD).decode() for i in order]
         return Hitters(
-            items=[rows[i].rstrip(padded.PAD).decode() for i in order],
+            items=found,
+            _labels=found,
+            limits=Limits(open_ended=True),
             value=value[order],
             lower=value[order] - below,
             upper=value[order] + above,
