@@ -33,6 +33,14 @@ def _json(schema: dict[str, Any]) -> dict[str, Any]:
     return {"content": {"application/json": {"schema": schema}}}
 
 
+def _body(schema: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, **_json(schema)}}
+
+
+def _one_or_list(entry: dict[str, Any], **array: Any) -> dict[str, Any]:
+    return {"oneOf": [entry, {"type": "array", "items": entry, **array}]}
+
+
 def _refusals(reasons: dict[int, str]) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": reason} for status, reason in reasons.items()}
 
@@ -67,17 +75,12 @@ ESTIMATE: dict[str, Any] = {
 _ACCOUNT = _object(account={"type": "string", "minLength": 1, "maxLength": MAX_ACCOUNT_CHARACTERS})
 _DEALT = _object(user={"type": "integer"}, ticket={"type": "string"})
 _NOT_DEALT = _object(status={"enum": [409, 410]}, detail={"type": "string"})
-_ACCOUNTS = {
-    "requestBody": {
-        "required": True,
-        **_json({"oneOf": [_ACCOUNT, {"type": "array", "items": _ACCOUNT, "maxItems": MAX_LIST}]}),
-    }
-}
+_ACCOUNTS = _body(_one_or_list(_ACCOUNT, maxItems=MAX_LIST))
 _DELETED = _object(reports_deleted={"type": "integer"})
 DELETE: dict[str, Any] = {
     "openapi_extra": _ACCOUNTS,
     "responses": {
-        200: _json({"oneOf": [_DELETED, {"type": "array", "items": _DELETED}]}),
+        200: _json(_one_or_list(_DELETED)),
         **OPERATOR["responses"],
         **_refusals({422: "A bad body", **_BODY}),
     },
@@ -85,18 +88,14 @@ DELETE: dict[str, Any] = {
 ENROLL: dict[str, Any] = {
     "openapi_extra": _ACCOUNTS,
     "responses": {
-        200: _json(
-            {"oneOf": [_DEALT, {"type": "array", "items": {"oneOf": [_DEALT, _NOT_DEALT]}}]}
-        ),
+        200: _json(_one_or_list(_DEALT, items={"oneOf": [_DEALT, _NOT_DEALT]})),
         **OPERATOR["responses"],
         **_refusals({409: "All slots are issued", 422: "A bad body", **_ROUND, **_BODY}),
     },
 }
 
 CHECK: dict[str, Any] = {
-    "openapi_extra": {
-        "requestBody": {"required": True, **_json(_object(ticket={"type": "string"}))}
-    },
+    "openapi_extra": _body(_object(ticket={"type": "string"})),
     "responses": {
         200: {
             "description": "Whether the ticket's slot has a report",
@@ -115,14 +114,13 @@ def reports() -> dict[str, Any]:
     message = {"type": "integer", "minimum": 0, "maximum": MAX_MESSAGE}
     report = _object(ticket={"type": "string"}, message=message)
     outcome = _object(outcome={"enum": list(STATUS)}, status={"type": "integer"})
-    body = {"oneOf": [report, {"type": "array", "items": report, "maxItems": MAX_LIST}]}
     refusals = {401: "A forged ticket", 409: "Another report came first", 422: "A bad message"}
     return {
-        "openapi_extra": {"requestBody": {"required": True, **_json(body)}},
+        "openapi_extra": _body(_one_or_list(report, maxItems=MAX_LIST)),
         "responses": {
             200: {
                 "description": "The same report again, or for a list an outcome for each entry",
-                **_json({"oneOf": [outcome, {"type": "array", "items": outcome}]}),
+                **_json(_one_or_list(outcome)),
             },
             201: {"description": "Stored durably", **_json(outcome)},
             **_refusals(refusals | _ROUND | _BODY),
