@@ -14,8 +14,8 @@ from ...core.arrays import Array, Floats
 from ...core.checks import InputError, finite, one_of, whole
 from ..shared.aggregator import Tally
 from ..shared.domain import flat_values
+from ..shared.possible import ValueSpace
 from ..shared.protocol import Protocol
-from ..shared.value_space import ValueSpace
 from .cdf import Cdf
 
 MAX_BINS = 4096

@@ -15,10 +15,9 @@ from ...results.items import Limits
 from ..shared.estimate import Estimate
 from ..shared.linear import Estimator
 from ..shared.one_bit import OneBit
-from ..shared.possible import NORMS, Ball, Possible
+from ..shared.possible import NORMS, Ball, Possible, ValueSpace
 from ..shared.reports import as_array
 from ..shared.threat import Threat
-from ..shared.value_space import ValueSpace
 
 MAX_DIMENSION = 2**22
 # A vector scaled to length 1 in single precision can come out this much longer.

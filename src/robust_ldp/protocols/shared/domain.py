@@ -14,9 +14,9 @@ import numpy as np
 from ...core.arrays import Array, Ints
 from ...core.checks import InputError, whole
 from .aggregator import Result
+from .possible import ValueSpace
 from .protocol import Protocol
 from .reports import as_array, whole_numbers
-from .value_space import ValueSpace
 
 MAX_ITEMS = 2**24
 

@@ -18,10 +18,9 @@ from .aggregator import Result, Tally
 from .domain import OnDomain
 from .estimate import Estimate, certified
 from .evidence import VectorEvidence
-from .possible import Possible, Shares
+from .possible import Possible, Shares, ValueSpace
 from .protocol import Protocol, PublicCoinProtocol
 from .threat import Threat
-from .value_space import ValueSpace
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from ...core.checks import InputError, whole
 from ...core.coins.private import PrivateCoins
 from ...core.coins.public import MAX_SLOTS, public_seed
 from .aggregator import Aggregator, Result
+from .possible import ValueSpace
 from .reports import Parameters, Reports, as_array, first_reports, whole_numbers
 from .threat import Threat
-from .value_space import ValueSpace
 
 
 def generator(name: str, seed: object) -> np.random.Generator:

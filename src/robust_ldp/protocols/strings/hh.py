@@ -17,11 +17,10 @@ from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
 from ..shared.estimate import Estimate, certified
 from ..shared.evidence import VectorEvidence
-from ..shared.possible import Shares
+from ..shared.possible import Shares, ValueSpace
 from ..shared.protocol import PublicCoinProtocol
 from ..shared.reports import MessageFormat
 from ..shared.threat import Threat
-from ..shared.value_space import ValueSpace
 from . import padded
 from .bounds import CHECK_WEIGHT, StringBounds
 from .padded import MAX_BYTES

@@ -14,10 +14,9 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.bounds import tails
 from ..shared.groups import Groups
-from ..shared.possible import NORMS
+from ..shared.possible import NORMS, ValueSpace
 from ..shared.protocol import Protocol
 from ..shared.threat import Threat
-from ..shared.value_space import ValueSpace
 from ..twin import original
 
 # The parts of a question's chance of failure: the draw gets one, and the protocol the others.
