@@ -14,8 +14,7 @@ from ...core.coins.private import PrivateCoins
 from ...core.coins.public import PublicCoins, Purpose
 from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
-from ..shared.estimate import certified
-from ..shared.evidence import VectorEvidence
+from ..shared.estimate import VectorEvidence, certified
 from ..shared.linear import PublicLinear, Reach
 from ..shared.possible import Rising
 from ..shared.reports import MessageFormat

@@ -11,8 +11,7 @@ import numpy as np
 from ...core.arrays import Array, Floats, Ints
 from ...core.coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
-from ..shared.estimate import certified
-from ..shared.evidence import Evidence
+from ..shared.estimate import Evidence, certified
 from ..shared.reports import MessageFormat
 from ..shared.threat import Threat
 from .binned import Binned

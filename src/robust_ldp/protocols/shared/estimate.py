@@ -1,10 +1,15 @@
-"""An estimate, with what is proved about it."""
+"""An estimate, with what is proved about it and what its reports show of the number of forgers.
 
-from abc import abstractmethod
+A certificate for m forgers that no valid data satisfies refutes m. The attacker's budget is refuted
+only if its certificate fails, so the least m that is not refuted is a lower bound on it.
+"""
+
+import bisect
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from ...core.arrays import Floats
 from ...core.checks import InputError, one_of
@@ -13,12 +18,72 @@ from ...results.items import Items, Limits
 from ...results.run import Run, Setting
 from ...results.tree import Wrapper
 from . import postprocess
-from .evidence import Evidence
-from .possible import NORMS
+from .possible import NORMS, Possible
 from .threat import Bound, Threat
 
 _SETTING = ["users", "corrupt", "adversary", "unused", "confidence", "rejected"]
 _SETTING += ["forged_at_least", "warning", "notices"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence(ABC):
+    """`threat` is what was asked for. It counts `excused` honest users among the corrupt."""
+
+    threat: Threat
+    excused: int = 0
+
+    @abstractmethod
+    def refutes(self, threat: Threat) -> bool:
+        """Whether the reports rule this threat out. That is wrong with its chance of failure."""
+
+    def contradicts_certificate(self) -> bool:
+        """Whether anything that the result claims is impossible, or its threat is refuted."""
+        return self.refutes(self.threat)
+
+    def knowing(self, possible: Possible) -> Self:
+        """The same reports, if the truth is known to be among these."""
+        return self
+
+    def forged_at_least(self) -> int:
+        def stands(corrupt: int) -> bool:
+            return not self.refutes(replace(self.threat, corrupt=corrupt + self.excused))
+
+        if stands(0):
+            return 0
+        # Certificates widen with the count, so those that are refuted come first.
+        return bisect.bisect_left(range(self.threat.users), True, lo=1, key=stands)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VectorEvidence(Evidence):
+    """An estimate, and its certificates under any threat.
+
+    `margins` gives how far below and above `value` the truth can lie, and `bound` the error in one
+    of `norms`. Beside the intervals, the first of those norms serves to refute.
+    """
+
+    value: Floats
+    possible: Possible
+    margins: Callable[[Threat], tuple[Floats, Floats]]
+    bound: Callable[[str, Threat], float]
+    norms: tuple[str, ...] = ()
+
+    def refutes(self, threat: Threat) -> bool:
+        norms = self.norms[:1]
+        return self._impossible(norms, threat.split(1 + len(norms)))
+
+    def contradicts_certificate(self) -> bool:
+        return self._impossible(self.norms, self.threat)
+
+    def knowing(self, possible: Possible) -> Self:
+        return replace(self, possible=possible)
+
+    def _impossible(self, norms: tuple[str, ...], threat: Threat) -> bool:
+        below, above = self.margins(threat)
+        lower, upper = self.value - below, self.value + above
+        if not self.possible.meets(lower, upper, threat.corrupt / threat.users):
+            return True
+        return any(self.possible.distance(self.value, n) > self.bound(n, threat) for n in norms)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -16,8 +16,7 @@ from ...core.threads import spans
 from ...results.items import Limits
 from .aggregator import Result, Tally
 from .domain import OnDomain
-from .estimate import Estimate, certified
-from .evidence import VectorEvidence
+from .estimate import Estimate, VectorEvidence, certified
 from .possible import Possible, Shares, ValueSpace
 from .protocol import Protocol, PublicCoinProtocol
 from .threat import Threat

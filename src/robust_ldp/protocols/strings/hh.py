@@ -15,8 +15,7 @@ from ...core.coins.public import PublicCoins, Purpose
 from ...results.items import Limits
 from ..histograms.hst import Histogram
 from ..shared.aggregator import Tally
-from ..shared.estimate import Estimate, certified
-from ..shared.evidence import VectorEvidence
+from ..shared.estimate import Estimate, VectorEvidence, certified
 from ..shared.possible import Shares, ValueSpace
 from ..shared.protocol import PublicCoinProtocol
 from ..shared.reports import MessageFormat

@@ -11,8 +11,7 @@ from ...results.questions import Questions
 from ...results.verdicts import Unproved
 from ..distributions.cdf import Cdf, band
 from ..shared.aggregator import Tally
-from ..shared.estimate import Certified, Estimate, certified
-from ..shared.evidence import Evidence, VectorEvidence
+from ..shared.estimate import Certified, Estimate, Evidence, VectorEvidence, certified
 from ..shared.possible import Possible
 from ..shared.protocol import Protocol
 from ..shared.threat import Bound, Threat

@@ -14,8 +14,7 @@ from ...core.coins.public import PublicCoins, Purpose
 from ...results.verdicts import SkewTest
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
-from ..shared.estimate import Certified, certified
-from ..shared.evidence import Evidence
+from ..shared.estimate import Certified, Evidence, certified
 from ..shared.one_bit import Grouped
 from ..shared.threat import Threat
 
