@@ -11,7 +11,7 @@ from checks import Setting
 
 import robust_ldp as rl
 from robust_ldp.core.coins.private import Chance
-from robust_ldp.protocols.shared.support import Support
+from robust_ldp.protocols.shared.linear import Support
 
 
 class RoundsTheWrongWay(rl.Histogram):

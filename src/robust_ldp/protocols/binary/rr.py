@@ -13,10 +13,9 @@ from ...core.checks import InputError, leak_chance
 from ...core.coins.private import Chance, PrivateCoins
 from ..shared.aggregator import Tally
 from ..shared.domain import flat_values
-from ..shared.linear import Estimator, Reach
+from ..shared.linear import Estimator, Reach, Support
 from ..shared.possible import Possible, ShareOfYes
 from ..shared.reports import MessageFormat, whole_numbers
-from ..shared.support import Support
 from ..shared.threat import Threat
 
 

@@ -13,8 +13,8 @@ from ...core.checks import InputError
 from ...core.coins.private import Chance, PrivateCoins
 from ...core.threads import spans
 from ..shared.aggregator import Tally
+from ..shared.linear import Support
 from ..shared.reports import MessageFormat
-from ..shared.support import Support
 from .declared import check_declarations, check_implied_epsilon
 from .frequency import Frequency
 from .message_search import MessageSearch

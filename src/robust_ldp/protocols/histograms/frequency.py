@@ -17,9 +17,8 @@ from ...core.bounds import tails
 from ..shared.aggregator import Tally
 from ..shared.domain import OnDomain
 from ..shared.estimate import Estimate
-from ..shared.linear import ShareEstimator
+from ..shared.linear import ShareEstimator, Support
 from ..shared.possible import HonestShares, Possible
-from ..shared.support import Support
 from ..shared.threat import Threat
 
 

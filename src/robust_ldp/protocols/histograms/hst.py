@@ -17,10 +17,9 @@ from ...core.coins.private import Chance, PrivateCoins
 from ...core.coins.public import public_buckets
 from ..shared.aggregator import Accepted, Tally
 from ..shared.estimate import Estimate
-from ..shared.linear import Reach
+from ..shared.linear import Reach, Support
 from ..shared.protocol import PublicCoinProtocol
 from ..shared.reports import MessageFormat
-from ..shared.support import Support
 from ..shared.threat import Threat
 from .frequency import Frequency, signs
 

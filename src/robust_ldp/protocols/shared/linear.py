@@ -7,11 +7,14 @@ direction. The attacks need nothing else.
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
+from ...core.bounds import tails
 from ...core.threads import spans
 from ...results.items import Limits
 from .aggregator import Result, Tally
@@ -20,6 +23,53 @@ from .estimate import Estimate, VectorEvidence, certified
 from .possible import Possible, Shares, ValueSpace
 from .protocol import Protocol, PublicCoinProtocol
 from .threat import Threat
+
+
+@dataclass(frozen=True)
+class Support:
+    """The exact chances that an honest message supports its own item, and a given other one."""
+
+    own: Fraction
+    other: Fraction
+
+    @cached_property
+    def scale(self) -> float:
+        return float(1 / (self.own - self.other))
+
+    @cached_property
+    def hit(self) -> float:
+        """What a message contributes to an item that it supports."""
+        return float(1 - self.other) * self.scale
+
+    @cached_property
+    def miss(self) -> float:
+        """What a message takes from an item that it does not support."""
+        return float(self.other) * self.scale
+
+    @cached_property
+    def own_variance(self) -> float:
+        return float(self.own * (1 - self.own)) * self.scale**2
+
+    @cached_property
+    def other_variance(self) -> float:
+        return float(self.other * (1 - self.other)) * self.scale**2
+
+    def contributions(self, tally: Tally) -> Floats:
+        """From counts of supporting messages to their summed contributions."""
+        return tally.sums * self.scale - tally.users * self.miss
+
+    def variance(self, users: float, holders: Any) -> Any:
+        """At least the variance of one item's sum, if at most `holders` of the users hold it."""
+        extra = max(self.own_variance - self.other_variance, 0.0)
+        return users * self.other_variance + holders * extra
+
+    def noise(
+        self, users: int, holders: Any, log_inverse_beta: float, added_variance: Any = 0.0
+    ) -> Any:
+        """One-sided bound on the noise in one item's sum."""
+        variance = self.variance(users, holders) + added_variance
+        by_variance = tails.bernstein(variance, self.scale, log_inverse_beta)
+        return np.minimum(by_variance, tails.hoeffding(users, self.scale, log_inverse_beta))
 
 
 @dataclass(frozen=True)
