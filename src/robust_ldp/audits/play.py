@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..attacks.game import Game
-from ..attacks.outcome import Outcome
+from ..attacks.game import Game, Outcome
 from ..attacks.strategies import ATTACKS, INFORMED, Attack
 from ..core.checks import InputError, one_of
 from ..device.kinds.kind import as_list

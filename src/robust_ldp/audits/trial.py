@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..attacks.drawn.game import DrawnGame
-from ..attacks.game import AnyGame, Game, QuestionGame
-from ..attacks.outcome import Outcome
+from ..attacks.game import AnyGame, Game, Outcome, QuestionGame
 from ..attacks.strategies import ATTACKS, INFORMED, Attack
 from ..attacks.universal import Disguise
 from ..core.arrays import Array

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..attacks.attacker import Goal
+from ..attacks.game import Outcome
 from ..attacks.goals import Norm
-from ..attacks.outcome import Outcome
 from ..attacks.strings import Distort, Hide, Plant
 from ..attacks.value_sets import Strings
 from ..core.arrays import Array

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..attacks.attacker import Goal
-from ..attacks.outcome import Outcome
+from ..attacks.game import Outcome
 from ..attacks.uniformity import Alarm
 from ..attacks.value_sets import Halves
 from ..core.arrays import Array

@@ -16,9 +16,8 @@ from ...protocols.shared.threat import Threat
 from ...protocols.twin import original
 from ..attacker import Goal
 from ..directions import best_push
-from ..game import AnyGame
+from ..game import AnyGame, Outcome
 from ..goals import LinearGoal, Norm
-from ..outcome import Outcome
 from ..strategies import Attack
 from ..value_sets import Halves
 from .binomials import BinomialCrowd, HashedCrowd

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...attacks.attacker import Goal
-from ...attacks.outcome import Outcome
+from ...attacks.game import Outcome
 from ...attacks.universal import Disguise
 from ...core.arrays import Array, Floats, Ints
 from ...protocols.shared.protocol import Protocol
