@@ -9,8 +9,7 @@ from ..protocols.histograms.custom import Baseline, HistogramProtocol
 from ..protocols.histograms.matrix import Matrix
 from ..protocols.histograms.rappor import RAPPOR
 from ..protocols.shared.protocol import Protocol
-from ..tasks.shared.study import Study
-from ..tasks.shared.task import Task
+from ..tasks.shared.task import Study, Task
 from .black_box.box import BlackBox
 from .finding import ROUNDED_EPSILON
 

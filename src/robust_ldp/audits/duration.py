@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.threads import thread_count, thread_map
 from ..protocols.shared.protocol import Protocol
-from ..tasks.shared.study import Study
+from ..tasks.shared.task import Study
 from .advice import listed
 from .black_box.box import BlackBox, Calls
 from .running import CURVE_SHARES, Trials, budgets

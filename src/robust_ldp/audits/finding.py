@@ -14,8 +14,7 @@ from ..attacks.universal import Disguise
 from ..core.text import ceiling
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES
-from ..tasks.shared.study import SHOWN, ShownTrial, Study
-from ..tasks.shared.task import Task
+from ..tasks.shared.task import SHOWN, ShownTrial, Study, Task
 from .advice import adaptive_note
 from .measured_epsilon import MeasuredEpsilon
 from .trial import Schedule, Trial, informed_name

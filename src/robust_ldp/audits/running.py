@@ -13,8 +13,7 @@ from ..core.cluster import Cluster
 from ..core.threads import thread_map, watch
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import Threat
-from ..tasks.shared.study import Study
-from ..tasks.shared.task import Task
+from ..tasks.shared.task import Study, Task
 from .black_box.box import BlackBox
 from .black_box.trials import BoxAudit
 from .contenders import Contender

@@ -17,7 +17,7 @@ from ..core.threads import thread_map
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..tasks import task_of
-from ..tasks.shared.study import ShownTrial, Study, VectorStudy
+from ..tasks.shared.task import ShownTrial, Study, VectorStudy
 
 T = TypeVar("T")
 R = TypeVar("R")

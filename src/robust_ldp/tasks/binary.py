@@ -20,8 +20,7 @@ from ..protocols.shared.threat import Threat
 from .shared.own_code import YesOrNoAnswers
 from .shared.planning import Planning, one_variant_each, typical_frequency_error, typical_norm
 from .shared.population import Population
-from .shared.study import Study, VectorStudy
-from .shared.task import Task, Words
+from .shared.task import Study, Task, VectorStudy, Words
 
 TOLERANCE = 0.05
 

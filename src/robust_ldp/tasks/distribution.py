@@ -26,8 +26,7 @@ from ..protocols.shared.threat import Threat
 from ..protocols.twin import Twin, original
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population, missing_notice
-from .shared.study import Study, VectorStudy
-from .shared.task import Task, Words
+from .shared.task import Study, Task, VectorStudy, Words
 
 TOLERANCE = 0.05
 _SIDES = {"either": (1, -1), "up": (1,), "down": (-1,)}

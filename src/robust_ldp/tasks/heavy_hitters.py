@@ -28,8 +28,7 @@ from ..protocols.strings.padded import MAX_BYTES
 from ..protocols.twin import original, with_twins
 from .shared.planning import Planning, one_variant_each
 from .shared.population import Population
-from .shared.study import SHOWN, ShownTrial, Study
-from .shared.task import Promoted, Task, Words
+from .shared.task import SHOWN, Promoted, ShownTrial, Study, Task, Words
 
 TOLERANCE = 0.1  # an audit lowers it to half the share of the string in question
 _TOP = 10

@@ -33,8 +33,7 @@ from ..protocols.shared.threat import Threat
 from .shared.own_code import ItemValues
 from .shared.planning import Planning, needed_size, one_variant_each, typical_frequency_error
 from .shared.population import MAX_LABELS, Population, label_flags
-from .shared.study import SHOWN, Study, VectorStudy
-from .shared.task import AuditedDomain, Promoted, Task, Words
+from .shared.task import SHOWN, AuditedDomain, Promoted, Study, Task, VectorStudy, Words
 
 # The default tolerances. An audit lowers one to half of the truth's own size, if that is less.
 TOLERANCES = {"l1": 0.5, "l2": 0.1, "linf": 0.05, "gain": 0.05}

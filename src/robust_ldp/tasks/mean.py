@@ -23,8 +23,7 @@ from ..protocols.twin import original, with_twins
 from .shared.own_code import VectorValues
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
 from .shared.population import Population, check_numbers
-from .shared.study import SHOWN, Study, VectorStudy
-from .shared.task import Task, Words
+from .shared.task import SHOWN, Study, Task, VectorStudy, Words
 
 TOLERANCE = 0.1  # of the ball's radius
 

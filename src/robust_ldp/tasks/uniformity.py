@@ -21,8 +21,7 @@ from ..protocols.twin import original, with_twins
 from ..protocols.uniformity.raptor import UniformityTest
 from .shared.planning import Planning, needed_size, one_variant_each, typical_norm
 from .shared.population import MAX_LABELS, Population, label_flags
-from .shared.study import ShownTrial, Study
-from .shared.task import AuditedDomain, Task, Words
+from .shared.task import AuditedDomain, ShownTrial, Study, Task, Words
 
 _PLANNED_DISTANCE = 0.5
 _OTHER_GROUPS = (16, 64, 128, 256, 512, 1024)

@@ -11,7 +11,7 @@ from ...attacks.goals import LinearGoal
 from ...core.arrays import Floats
 from ...core.text import figure
 from ...protocols.shared.threat import ADVERSARIES
-from ...tasks.shared.study import ShownTrial, Study, VectorStudy
+from ...tasks.shared.task import ShownTrial, Study, VectorStudy
 from ..finding import Finding, measured
 from ..trial import Schedule, Trial, breakdown
 from .attacker import BoxRun, best_strategies, directions_for, universal_attack

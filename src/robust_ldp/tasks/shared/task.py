@@ -1,27 +1,117 @@
-"""The analyst's half of a task: its contenders, its goals and its planning."""
+"""The analyst's half of a task: its goals, its planning, and the study that it gives an audit."""
 
-from abc import abstractmethod
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
+
 from ...attacks.attacker import Goal
+from ...attacks.game import Outcome
 from ...attacks.goals import Norm
+from ...attacks.universal import Disguise
 from ...attacks.value_sets import ValueSets
-from ...core.arrays import Array
+from ...core.arrays import Array, Floats, Ints
 from ...core.checks import one_of
 from ...device.kinds.kind import Kind, Option
 from ...device.kinds.question import Question
 from ...protocols.shared.possible import NORMS
 from ...protocols.shared.protocol import Protocol
+from ...protocols.shared.threat import Threat
+from ...protocols.surveys.draw import Draw
+from .own_code import OwnCode
 from .planning import Planning
 from .population import Population
-from .study import Study
 
+# A plot shows at most this many entries.
+SHOWN = 30
 # Options that several tasks share.
 AuditedDomain = Annotated[Any, Option(("audit",))]
 Promoted = Annotated[
     Any, Option(("audit",), "LABEL", "the attacker raises this label. May be repeated.", list[str])
 ]
+
+
+@dataclass(frozen=True)
+class ShownTrial:
+    """Some entries of one attacked result, for a report to picture. NaN stands for absent."""
+
+    labels: Sequence[str]
+    truth: Floats
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(ABC):
+    """`size` counts the items, coordinates or distinct strings. `settings` go into the JSON."""
+
+    data: Array
+    size: int
+    goal: Goal
+    contenders: Mapping[str, Protocol[Any]]
+    # Further contenders, which run only if they are named.
+    on_request: Mapping[str, Callable[[], Protocol[Any]]] = field(default_factory=dict)
+    own_code: OwnCode | None = None  # if a black box can be audited
+    tolerance: float
+    blind_error: float  # what can be had with no reports at all, and so is never usable
+    # For advice on what would be usable: the plan at any ε, and its tolerance for the audit's.
+    planning: Callable[[float], Planning]
+    planned_tolerance: Callable[[float], float] = float
+    holders: Ints | None = None  # of each item, if the contenders' games can be drawn from laws
+    domain_flags: Sequence[str] = ()  # for `init`
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+    caption: str = ""  # which entries a report pictures, if not all
+    # A result r stands for centre + unit × r in the data's own units.
+    centre: float | Floats = 0.0
+    unit: float | Floats = 1.0
+    draw: Draw | None = None  # if this is a survey's question, which only some of the users get
+
+    @property
+    def work(self) -> float:
+        """Roughly the nanoseconds that a trial of one protocol takes with the device code."""
+        return len(self.data) * (self.size + 100) * 3
+
+    def certificate(self, protocol: Protocol[Any], threat: Threat) -> float | None:
+        """What is proved about the goal's harm."""
+        if self.draw is None:
+            return self.goal.certificate(protocol, threat)
+        in_norm = partial(self.draw.planned_certificate, protocol)
+        return self.goal.bound_from(in_norm, protocol, threat)
+
+    def says_nothing(self, sample: ShownTrial) -> bool:
+        """Whether this result is empty, whatever its error."""
+        return False
+
+    def top_found(self, sample: ShownTrial) -> dict[str, bool] | None:
+        """If a result can miss a value: the most common values, and whether each is in it."""
+        return None
+
+    def distance(self, disguise: Disguise, norm: str) -> float | None:
+        """How far from the truth the data is that a disguised run passes for, in its own units."""
+        return disguise.distance
+
+    @abstractmethod
+    def sample(self, outcome: Outcome) -> ShownTrial: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class VectorStudy(Study):
+    """A study whose results are vectors. `shown` maps entries to their names."""
+
+    shown: Mapping[int, str]
+
+    def sample(self, outcome: Outcome) -> ShownTrial:
+        estimate, shown = outcome.estimate, list(self.shown)
+        vectors = (outcome.truth, estimate.value, estimate.lower, estimate.upper)
+        truth, value, lower, upper = ((self.centre + self.unit * v)[shown] for v in vectors)
+        if not np.isfinite(lower).all():  # nothing is proved
+            lower = upper = np.full(len(shown), np.nan)
+        return ShownTrial([*self.shown.values()], truth, value, lower, upper)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from ...protocols.shared.protocol import Protocol
 from ...protocols.surveys.draw import Draw
 from ..shared.planning import Planning
 from ..shared.population import Population
-from ..shared.study import Study
-from ..shared.task import Task
+from ..shared.task import Study, Task
 from .task import SurveyTask
 
 
