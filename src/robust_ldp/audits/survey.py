@@ -17,8 +17,7 @@ from ..results.tree import Display, stacked
 from ..tasks import task_named
 from ..tasks.shared.population import missing_notice, weights
 from ..tasks.shared.task import Task
-from ..tasks.surveys.one_question import OneQuestion
-from ..tasks.surveys.task import SurveyTask
+from ..tasks.surveys.task import OneQuestion, SurveyTask
 from .advice import CASES, device_refusals, init_command, listed, one_refusal, ways_out
 from .advice_result import BY_CASE, CERTIFICATE, FORMAT, Advice, Summary
 from .finding import Finding

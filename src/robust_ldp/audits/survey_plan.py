@@ -17,8 +17,7 @@ from ..render.plot import COLOURS, GREY, Line, Plot
 from ..results.entries import json_number
 from ..results.tree import Display
 from ..tasks.shared.planning import Planning
-from ..tasks.surveys.one_question import OneQuestion
-from ..tasks.surveys.task import SurveyTask
+from ..tasks.surveys.task import OneQuestion, SurveyTask
 from .advice import CASES, adaptive_note, proved, ways_out, with_refusals
 from .advice_result import BY_CASE, CERTIFICATE, Summary
 from .over_rounds import Proved

@@ -1,26 +1,32 @@
 """The survey task. It leaves all but the draw of the questions to their own tasks."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, NoReturn
 
 from ...attacks.value_sets import ValueSets
 from ...core.arrays import Array
 from ...core.checks import InputError, one_of
+from ...device.kinds.histogram import bucket_choices
 from ...device.kinds.kind import Registry
-from ...device.kinds.question import Question
-from ...device.kinds.surveys.entries import QuestionEntry, QuestionFile, entries_of
+from ...device.kinds.question import ItemQuestion, Question
+from ...device.kinds.surveys.entries import QuestionEntry, QuestionFile, bucket_flags, entries_of
 from ...device.kinds.surveys.questionnaire import SurveyKind
+from ...protocols.histograms.hst import Histogram
 from ...protocols.shared.postprocess import METHODS
 from ...protocols.shared.protocol import Protocol
+from ...protocols.surveys.draw import Draw
 from ...protocols.surveys.survey import Survey
 from ..binary import BinaryTask
 from ..distribution import DistributionTask
 from ..heavy_hitters import HeavyHittersTask
 from ..histogram import HistogramTask
 from ..mean import MeanTask
+from ..shared.planning import Planning
 from ..shared.population import Population
-from ..shared.task import Task, Words
+from ..shared.task import Study, Task, Words
 from ..uniformity import UniformityTask
 
 # The tasks that ask one thing, in the order of their kinds.
@@ -88,3 +94,98 @@ class SurveyTask(SurveyKind, Task):
 
 def _by_question() -> NoReturn:
     raise InputError("a survey has an error for each question. Pass its questions to rl.audit.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneQuestion(Task):
+    """Its users and threats are the whole survey's, and its protocol is the one in the file.
+
+    Where the file leaves a histogram's buckets open, they are those with the smallest certificate.
+    """
+
+    name = SurveyTask.name
+
+    entry: QuestionEntry[Task]
+    draw: Draw
+    flags: list[str]  # of `init`, for the whole survey
+
+    @classmethod
+    def all_of(cls, survey: SurveyTask) -> list["OneQuestion"]:
+        draws = survey.question(1.0, 0, None).protocol.draws
+        pairs = zip(survey.entries, draws, strict=True)
+        return [cls(entry=entry, draw=draw, flags=survey.init_flags()) for entry, draw in pairs]
+
+    def question(self, epsilon: float, public_seed: int, slots: int | None) -> Question[Any]:
+        return self.entry.question(epsilon, public_seed, slots)
+
+    @cached_property
+    def _size(self) -> int | None:
+        keys = self.question(1.0, 0, None).keys
+        return len(keys["labels"]) if "labels" in keys else keys.get("domain_size")
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.entry.task.is_tuned
+
+    def _variants(self, epsilon: float) -> Sequence[Protocol[Any]]:
+        if self.is_tuned and self._size:
+            return bucket_choices(self._size, epsilon)
+        return [self.question(epsilon, 0, None).protocol]
+
+    def usual_choice(self, name: str) -> str:
+        return self.entry.task.usual_choice(name)
+
+    def init_flags(self, protocol: Protocol[Any]) -> list[str] | None:
+        if self.is_tuned and isinstance(protocol, Histogram):
+            return [*self.flags, *bucket_flags({self.entry.name: protocol.buckets})]
+        return self.flags if protocol in self._variants(protocol.epsilon) else None
+
+    def domain_flags(self, size: int | None) -> list[str]:
+        return []
+
+    def explain(self, metric: str, error: float, size: int | None) -> str:
+        return self.entry.task.explain(metric, error, size)
+
+    def study(self, population: Population, metric: str | None) -> Study:
+        """The contenders are the question's own protocol, and then the usual choice."""
+        task, question = self.entry.task, self.question(population.epsilon, 0, None)
+        if isinstance(question, ItemQuestion):
+            domain: dict[str, Any] = {"domain": question.labels}
+            task = replace(task, **domain)
+        study, own = task.study(population, metric), question.protocol
+        if self.is_tuned:
+            planning = self.planning(None, population.epsilon, None)
+            _, own = planning.best(next(iter(planning.contenders)), population.threat)
+        name = self._name_among(study.contenders, own)
+        contenders = {name: own}
+        if (usual := task.usual_choice(name)) in study.contenders:
+            contenders.setdefault(usual, study.contenders[usual])
+        return replace(
+            study,
+            contenders=contenders,
+            planning=partial(self.planning, None, metric=None),
+            domain_flags=(),
+            draw=self.draw,
+        )
+
+    def planning(self, size: int | None, epsilon: float, metric: str | None) -> Planning:
+        """Its only contender is the question's own protocol. It forecasts no honest error."""
+        usual = self.entry.task.planning(self._size, epsilon, metric)
+        own = self._variants(epsilon)
+        offered = {name: variants[0] for name, variants in usual.contenders.items()}
+        return replace(
+            usual,
+            tolerance=self.entry.tolerance or usual.tolerance,
+            contenders={self._name_among(offered, own[0]): own},
+            draw=self.draw,
+            expected=lambda *_: math.nan,
+        )
+
+    def _name_among(self, contenders: Mapping[str, Protocol[Any]], own: Protocol[Any]) -> str:
+        """The task's name for this protocol, which in a survey is the same for any buckets."""
+        task = self.entry.task
+        for name, other in contenders.items():
+            same = (getattr(other, key) == getattr(own, key) for key in task.told_apart_by)
+            if type(other) is type(own) and all(same):
+                return name
+        return task.registered_name(own) or own.name
