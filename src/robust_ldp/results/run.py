@@ -1,9 +1,9 @@
-"""The result of one run of a protocol: its setting, and what its leaves and groups share."""
+"""The result of one run of a protocol: its setting, and a leaf or a survey's group of them."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 from ..core.checks import InputError
 from ..core.text import corrupt_users, printable
@@ -21,7 +21,7 @@ from ..render.document import (
 )
 from ..render.plot import Plot
 from .entries import Entries, Entry
-from .tree import Display, Node, epsilon_meaning
+from .tree import Display, Node, epsilon_meaning, named, stacked
 
 FORMAT = 1
 
@@ -282,3 +282,63 @@ class Leaf(Run):
         if setting.forged_at_least > setting.corrupt:
             reason = f"at least {setting.forged_at_least:,} reports are forged"
         return f"Do not rely on this result:\n{reason}" if setting.warning else ""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Questions(Run):
+    questions: Mapping[str, Run]
+
+    @property
+    def parts(self) -> Mapping[str, Run]:
+        return self.questions
+
+    @property
+    def title(self) -> str:
+        return "Survey with no guarantee" if self.setting.warning else "Survey"
+
+    def within(self, **setting: Any) -> Self:
+        questions = {name: part.within(**setting) for name, part in self.questions.items()}
+        return replace(super().within(**setting), questions=questions)
+
+    def leaves(self) -> Iterator[tuple[tuple[str, ...], Leaf]]:
+        for name, part in self.questions.items():
+            yield from (((name, *keys), leaf) for keys, leaf in part.leaves())
+
+    def as_leaf(self) -> NoReturn:
+        raise InputError("a survey has a result for each question. Read .questions[name].")
+
+    def lazy_dict(self) -> dict[str, Any]:
+        questions = {name: part.lazy_dict() for name, part in self.questions.items()}
+        return self.setting.to_dict() | {"questions": questions}
+
+    def _notes(self) -> list[str]:
+        if self.setting.warning:
+            return self.setting.counts()
+        drawn = (
+            "Each user answered one question, drawn by the public coins. Every result is about "
+            "all users, and allows for the luck of that draw."
+        )
+        caveats = dict.fromkeys(leaf.caveat for _, leaf in self.leaves() if leaf.caveat)
+        said = [self.setting.guarantee(), *caveats, *self.setting.counts()]
+        return [drawn, *said] if len(self.questions) > 1 else said
+
+    def body(self, view: Display) -> list[Block]:
+        """What holds for the whole survey is said once."""
+        sections: list[Block] = []
+        for name, part in self.questions.items():
+            own = part.setting
+            common = paragraphs([own.guarantee(), *own.counts()])
+            about = f"{own.reports:,} report{'s' * (own.reports != 1)}"
+            sections.append(Heading(name, f"{own.task}, {about}" if own.task else about))
+            sections += [block for block in part.body(view) if block not in common]
+        notes = paragraphs(self._notes())
+        return [*notes, *sections] if view.is_page else [*sections, Gap(), *notes]
+
+    def records(self, view: Display) -> Records:
+        own = {name: part.records(view) for name, part in self.questions.items()}
+        notices = [f"Question {name!r}: {text}" for name in own for text in own[name].notices]
+        parts = [({"question": name}, records) for name, records in own.items()]
+        return replace(stacked(parts, question=str), notices=notices)
+
+    def plots(self, view: Display) -> list[Plot]:
+        return list(named({name: part.plots(view) for name, part in self.questions.items()}))

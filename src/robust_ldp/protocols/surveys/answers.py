@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...results.questions import Questions
+from ...results.run import Questions
 from ...results.verdicts import Unproved
 from ..distributions.cdf import Cdf, band
 from ..shared.aggregator import Tally

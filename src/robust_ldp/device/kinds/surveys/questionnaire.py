@@ -14,8 +14,7 @@ from ....core.checks import InputError
 from ....protocols.shared.domain import canonical
 from ....protocols.surveys.answers import Answers
 from ....protocols.surveys.survey import Survey, question_seed
-from ....results.questions import Questions
-from ....results.run import Run
+from ....results.run import Questions, Run
 from ..kind import EVERYWHERE, Kind, Option
 from ..question import Question
 from ..values import by_name
