@@ -286,6 +286,8 @@ class Leaf(Run):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Questions(Run):
+    """A result for each question of a survey. Each is shown as its own task shows it."""
+
     questions: Mapping[str, Run]
 
     @property

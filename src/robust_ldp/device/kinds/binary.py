@@ -9,8 +9,7 @@ from ...core.text import percent
 from ...protocols.binary.rr import BinaryMean
 from ...protocols.shared.estimate import Estimate
 from .kind import EVERYWHERE, Kind, Option, Registered
-from .question import Question
-from .values import read_item
+from .question import Question, read_item
 
 
 class YesOrNo(Question[Estimate]):

@@ -15,8 +15,7 @@ from ...protocols.distributions.distribution import Distribution
 from ...protocols.shared.protocol import Protocol
 from ...protocols.twin import original
 from .kind import EVERYWHERE, Buckets, Kind, Option, Range, Registered
-from .question import Question
-from .values import read_number
+from .question import Question, read_number
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

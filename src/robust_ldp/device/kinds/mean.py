@@ -22,8 +22,7 @@ from ...protocols.shared.protocol import Protocol
 from ...protocols.shared.reports import as_array
 from ...results.items import Limits
 from .kind import EVERYWHERE, DomainSize, Kind, Labels, Option, Range, Registered
-from .question import Question, domain_keys, given_domain
-from .values import read_entries, read_number
+from .question import Question, domain_keys, given_domain, read_entries, read_number
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,10 +1,16 @@
-"""What a campaign asks its users, and how values and results pass through its protocol."""
+"""What a campaign asks its users, and how values and results pass through its protocol.
 
+A device's value is read without an error, so that no value takes a shorter way than another.
+"""
+
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from typing import Any, Generic
 
 import numpy as np
@@ -14,8 +20,8 @@ from ...core.checks import InputError, whole
 from ...protocols.shared.aggregator import Result
 from ...protocols.shared.domain import canonical
 from ...protocols.shared.protocol import Protocol
+from ...protocols.shared.reports import as_array
 from ...results.run import Run
-from .values import read_item
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -163,3 +169,52 @@ def is_text(label: object) -> bool:
 
 def domain_keys(domain: int | Iterable[Hashable]) -> dict[str, Any]:
     return {"domain_size": domain} if isinstance(domain, int) else {"labels": list(domain)}
+
+
+def read_number(value: Any) -> float:
+    """NaN for anything but one number or boolean. One too large for a float is infinite."""
+    if type(value) is float:
+        return value
+    if hasattr(value, "__array__"):  # NumPy's scalars too
+        array = as_array(value)
+        value = array.item() if array.ndim == 0 and array.dtype.kind in "biufO" else None
+    if not isinstance(value, Real | Decimal):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+    except ValueError:  # a signalling NaN
+        return math.nan
+
+
+def read_item(value: Any, size: int) -> tuple[int, bool]:
+    """A whole number below `size`, and whether the value was that."""
+    number = read_number(value)
+    fits = number.is_integer() & (number >= 0) & (number < size)
+    return int(number if fits else 0.0), fits
+
+
+def by_name(value: Any) -> Mapping[Any, Any]:
+    """Empty for a value with no names. A row of a pandas frame has them too."""
+    if isinstance(value, Mapping):
+        return value
+    try:
+        return dict(value) if hasattr(value, "keys") else {}
+    except (TypeError, ValueError):
+        return {}
+
+
+def read_entries(value: Any, labels: Sequence[str]) -> list[Any]:
+    """A vector's entries: those under `labels`, if it has names, and else all in their order."""
+    named = {canonical(key): entry for key, entry in by_name(value).items()}
+    names = list(map(canonical, labels))
+    by_label = [named.get(name, math.nan) for name in names]
+    if (names and named.keys() >= set(names)) or isinstance(value, Mapping):
+        return by_label
+    if hasattr(value, "__array__"):
+        array = as_array(value)
+        is_row = array.ndim <= 1 and array.dtype.kind in "biufO"
+        return list(array.reshape(-1).tolist()) if is_row else []
+    is_list = isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    return list(value) if is_list else [value]

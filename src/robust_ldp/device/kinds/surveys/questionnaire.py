@@ -16,8 +16,7 @@ from ....protocols.surveys.answers import Answers
 from ....protocols.surveys.survey import Survey, question_seed
 from ....results.run import Questions, Run
 from ..kind import EVERYWHERE, Kind, Option
-from ..question import Question
-from ..values import by_name
+from ..question import Question, by_name
 from .columns import as_table, column_of, has_value, is_one_user, own_value
 from .entries import SINGLE_KINDS, QuestionFile, as_keys, entries_of
 
