@@ -12,7 +12,7 @@ from rich.cells import cell_len
 import robust_ldp as rl
 from robust_ldp.render import figures
 from robust_ldp.render.document import Picture
-from robust_ldp.render.short_labels import short_labels
+from robust_ldp.render.figures import short_labels
 from robust_ldp.results.tree import Display
 
 URLS = [
