@@ -27,7 +27,7 @@ _STILL_OPEN = (
 )
 
 
-def listed(given: Source | Iterable[Source]) -> list[Source]:
+def as_sources(given: Source | Iterable[Source]) -> list[Source]:
     if hasattr(given, "columns"):
         raise InputError('pass a frame as rl.Reports(frame["user"], frame["message"]).')
     return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
