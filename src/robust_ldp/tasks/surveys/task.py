@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Annotated, Any, NoReturn
 
 from ...attacks.value_sets import ValueSets
-from ...core.arrays import Array
 from ...core.checks import InputError, one_of
 from ...device.kinds.histogram import bucket_choices
 from ...device.kinds.kind import Registry
@@ -79,21 +78,10 @@ class SurveyTask(SurveyKind, Task):
     def init_flags(self, protocol: Protocol[Any] | None = None) -> list[str]:
         return ["--questions", str(self.questions.path) if self.has_file else "questions.toml"]
 
-    def goal(self, protocol: Protocol[Any], data: Array, metric: str | None) -> NoReturn:
-        _by_question()
+    def _by_question(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise InputError("a survey has an error for each question. Pass its questions to rl.audit.")
 
-    def explain(self, metric: str, error: float, size: int | None) -> NoReturn:
-        _by_question()
-
-    def study(self, population: Population, metric: str | None) -> NoReturn:
-        _by_question()
-
-    def planning(self, size: int | None, epsilon: float, metric: str | None) -> NoReturn:
-        _by_question()
-
-
-def _by_question() -> NoReturn:
-    raise InputError("a survey has an error for each question. Pass its questions to rl.audit.")
+    goal = explain = study = planning = _by_question
 
 
 @dataclass(frozen=True, kw_only=True)
