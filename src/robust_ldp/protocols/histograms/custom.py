@@ -15,9 +15,8 @@ from ...core.threads import spans
 from ..shared.aggregator import Tally
 from ..shared.linear import Support
 from ..shared.reports import MessageFormat
-from .declared import check_declarations, check_implied_epsilon
+from .declared import MessageSearch, check_declarations, check_implied_epsilon
 from .frequency import Frequency
-from .message_search import MessageSearch
 
 _CHUNK_CELLS = 1 << 22
 # What a subclass may define. Any other inherited name would change how the library works on it.
