@@ -32,11 +32,9 @@ def collapse(blocks: Iterable[Rows], most_labels: int | None) -> tuple[Any, pl.S
         # Merging only when as much has come again keeps the work in proportion to the rows.
         if sum(map(len, pending)) > max(len(merged), _PENDING_ROWS):
             merged, pending = _summed(pl.concat([merged, *pending], how="diagonal")), []
-            if most_labels is not None:
-                check_labels(len(merged), most_labels)
+            check_labels(len(merged), most_labels)
     merged = _summed(pl.concat([merged, *pending], how="diagonal"))
-    if most_labels is not None:
-        check_labels(len(merged), most_labels)
+    check_labels(len(merged), most_labels)
     values = merged.drop("users")
     if names is None:
         return values.to_series(), merged["users"]

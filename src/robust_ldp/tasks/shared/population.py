@@ -29,8 +29,8 @@ def check_users(count: float) -> None:
         )
 
 
-def check_labels(count: int, most: int = MAX_LABELS) -> None:
-    if count > most:
+def check_labels(count: int, most: int | None) -> None:
+    if most is not None and count > most:
         raise InputError(
             f"there are {count:,} labels or more, and an audit takes at most {most:,}. For free "
             "text, use the heavy-hitters task."
@@ -125,15 +125,14 @@ def _label_counts(array: Array, users: Ints, most: int | None) -> dict[Hashable,
         array, rows = np.unique(array, return_inverse=True)
         users = np.bincount(rows, users).astype(np.int64)
     if array.dtype.kind in "iu":  # these are distinct, in order, and need no checks
-        check_labels(len(array), most or len(array))
+        check_labels(len(array), most)
         return dict(zip(array.tolist(), users.tolist(), strict=True))
     try:
         for label, count in zip(array.tolist(), users.tolist(), strict=True):
             totals[label] += count
     except TypeError:
         raise InputError("values must be flat: one label for each user.") from None
-    if most is not None:
-        check_labels(len(totals), most)
+    check_labels(len(totals), most)
     merged: Counter[Any] = Counter()
     for label, count in totals.items():
         label = canonical(label)
