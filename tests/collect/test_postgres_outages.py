@@ -58,7 +58,10 @@ def test_connections_ask_for_keepalives(postgres):
         sql.rows("DROP SCHEMA robust_ldp CASCADE")
 
 
-def test_a_collector_and_the_commands_pass_over_a_standby(collector, postgres, cli):
+@pytest.mark.usefixtures("postgres")
+def test_a_collector_and_the_commands_pass_over_a_standby(collector, request, cli):
+    postgres = Postgres()  # a standby of the shared server would copy every test's database
+    request.addfinalizer(postgres.close)
     direct = postgres.new_database()
     with closing(Postgres(standby_of=postgres)) as standby:
         both = direct.replace("@", f"@127.0.0.1:{standby.port},")

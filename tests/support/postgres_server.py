@@ -46,7 +46,8 @@ class Postgres:
         options = (
             f"-p {self.port} -h 127.0.0.1 -k '' -c synchronous_commit=off -c wal_writer_delay=10s"
         )
-        self._run("pg_ctl", "start", "-w", "-l", "log", "-o", options)
+        # Only the server crashes here, never the system, so what it has written needs no fsync.
+        self._run("pg_ctl", "start", "-w", "-l", "log", "-o", f"{options} -c fsync=off")
 
     def crash(self):
         """Stop without a checkpoint, as after a power cut."""
@@ -62,6 +63,7 @@ class Postgres:
     def new_database(self):
         name = f"test{next(self._numbers)}"
         query(self.address(), f"CREATE DATABASE {name}")
+        query(self.address(), "CHECKPOINT")  # or a crash would replay every database so far
         return self.address(name)
 
 
@@ -73,7 +75,8 @@ def pgbouncer(server):
     (folder / "pooler.ini").write_text(
         f"[databases]\n* = host=127.0.0.1 port={server.port}\n"
         f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
-        "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 2\n"
+        "auth_type = scram-sha-256\nauth_file = users\n"
+        "pool_mode = transaction\ndefault_pool_size = 2\n"
     )
     user = "postgres" if os.geteuid() == 0 else None
     with subprocess.Popen([pooler_program(), "-q", "pooler.ini"], cwd=folder, user=user) as pooler:
