@@ -28,6 +28,12 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, as the tests of collectors spend much of their time waiting."""
+    return (yield) + 1
+
+
 def pytest_collection_finish():
     # All that was imported stays to the end, so the garbage collector need not walk it again.
     gc.collect()
