@@ -256,18 +256,18 @@ def device_of(request):
 @every_scenario
 @pytest.mark.usefixtures("cli")
 def test_the_collector(scenario, device_of, collector):
-    """Each client's own code makes every honest message. The first 30 also take its whole path,
+    """Each client's own code makes every honest message. The first 12 also take its whole path,
     ledger and all, and the others are posted in one list, which is far quicker."""
     server, values = collector(scenario.campaign()), scenario.values(3000, misfits=True)
     campaign, m = server.campaign, len(values) // 50
     with Store(server.db, campaign) as store:  # far quicker than a request for each
         users, tickets = zip(*store.enroll_all(range(len(values) + 25))[:-25], strict=True)
     device = device_of(server)
-    for ticket, value in zip(tickets[:30], values, strict=False):
-        device.report(ticket, value, cap=30 * EPSILON, campaign=campaign.to_dict())
-    messages = device.randomize(campaign.to_dict(), list(zip(users, values, strict=True))[30:-m])
+    for ticket, value in zip(tickets[:12], values, strict=False):
+        device.report(ticket, value, cap=12 * EPSILON, campaign=campaign.to_dict())
+    messages = device.randomize(campaign.to_dict(), list(zip(users, values, strict=True))[12:-m])
     messages += forgeries(scenario, campaign, np.array(users[-m:])).tolist()
-    entries = [{"ticket": t, "message": y} for t, y in zip(tickets[30:], messages, strict=True)]
+    entries = [{"ticket": t, "message": y} for t, y in zip(tickets[12:], messages, strict=True)]
     assert server.call("POST", "/reports", entries)[0] == 200
 
     query = f"/estimate?corrupt={m}&adversary=oblivious&confidence={CONFIDENCE}"

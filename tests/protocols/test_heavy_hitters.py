@@ -138,8 +138,10 @@ def test_intervals_that_spread_forgers_over_the_groups_are_caught():
         check_coverage(Trusting(4, 2.0), 20_011, 1500, games=2, failure=1e-4)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("twin", [False, True])
+@pytest.mark.parametrize(
+    ("method", "twin"),
+    [("prefix", False), ("prefix", True), ("bitstogram", False), thorough("bitstogram", True)],
+)
 def test_forgers_plant_and_hide(method, twin):
     protocol, values = rl.HeavyHitters(4, 2.0, method), words(100_000)
     protocol = rl.baselines.Twin(protocol) if twin else protocol

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from cases import HISTOGRAMS
-from chance import assert_mean, assert_rare
+from chance import assert_mean, assert_rare, thorough
 from places import ROOT
 from scipy.optimize import linprog
 
@@ -49,7 +49,7 @@ def test_the_manuals_example_is_this_one_and_is_short():
 
 
 @pytest.mark.parametrize(
-    ("own", "name", "d"), [(MyOUE, "oue", 40), (MyOUE, "oue", 9), (MyGRR, "grr", 9)]
+    ("own", "name", "d"), [(MyOUE, "oue", 40), thorough(MyOUE, "oue", 9), (MyGRR, "grr", 9)]
 )
 def test_the_audit_agrees_with_the_built_in_protocol(own, name, d):
     """In ℓ1, a trial's error has at most the variance of all items together, twice over."""

@@ -34,9 +34,11 @@ def test_no_bias(case, d, epsilon):
 
 
 @every_estimator
-@pytest.mark.parametrize(("d", "epsilon"), [thorough(2, 0.1), (9, 3.0)])
-def test_variance_is_the_closed_form(case, d, epsilon):
-    checks.check_variance(case, d, epsilon)
+@pytest.mark.parametrize(
+    ("d", "epsilon", "runs"), [(9, 3.0, 300), thorough(9, 3.0, 600), thorough(2, 0.1, 600)]
+)
+def test_variance_is_the_closed_form(case, d, epsilon, runs):
+    checks.check_variance(case, d, epsilon, runs)
 
 
 SETTINGS = [

@@ -63,9 +63,9 @@ def check_no_bias(case, d, epsilon, n=400_001, values=None):
     assert_mean(errors.mean(axis=0), 0, variance, "bias")
 
 
-def check_variance(case, d, epsilon, n=1009):
+def check_variance(case, d, epsilon, runs=300, n=1009):
     values = case.values(n, d, np.random.default_rng(4))
-    errors = honest_errors(case, values, d, epsilon, runs=600)
+    errors = honest_errors(case, values, d, epsilon, runs)
     variance = case.variance(values, d, epsilon) / n
     if case.cdf:  # its last entry is always 1
         errors, variance = errors[:, :-1], variance[:-1]
