@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from chance import thorough
 
 import robust_ldp as rl
 from robust_ldp.audits.choice import Choice
@@ -44,8 +45,6 @@ SETTINGS = {
     ),
     "strings": (["--task", "heavy-hitters", "--epsilon", 4, "--max-bytes", 1], ["word"], []),
 }
-every_setting = pytest.mark.parametrize("name", SETTINGS)
-every_adversary = pytest.mark.parametrize("adversary", ["oblivious", "adaptive"])
 
 
 def flags(columns):
@@ -59,8 +58,15 @@ def collect(cli, command, columns, threat):
     return json.loads(cli("estimate", "campaign.json", "r", *threat, "--json").stdout)
 
 
-@every_setting
-@every_adversary
+@pytest.mark.parametrize(
+    ("name", "adversary"),
+    [
+        # The settings take turns with the adversaries.
+        (name, adversary) if place % 2 == turn else thorough(name, adversary)
+        for place, name in enumerate(SETTINGS)
+        for turn, adversary in enumerate(["oblivious", "adaptive"])
+    ],
+)
 def test_the_audits_command_gets_the_promised_certificate(cli, name, adversary):
     (options, columns, _), threat = SETTINGS[name], ["--corrupt", 60, "--adversary", adversary]
     pl.DataFrame(DATA).write_csv("data.csv")
@@ -78,8 +84,8 @@ def test_the_audits_command_gets_the_promised_certificate(cli, name, adversary):
         assert result["error_bounds"][audit["metric"]] == pytest.approx(promised)
 
 
-@every_setting
-@every_adversary
+@pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.parametrize("adversary", ["oblivious", "adaptive"])
 def test_the_plans_command_gets_the_promised_certificate(cli, name, adversary):
     (options, columns, domain), threat = SETTINGS[name], ["--corrupt", 60, "--adversary", adversary]
     plan = json.loads(cli("plan", *options, *domain, *threat, "--json").stdout)

@@ -11,7 +11,7 @@ from unittest import mock
 import devices
 import mock_collector
 import pytest
-from chance import assert_binomial
+from chance import assert_binomial, thorough
 from mock_collector import CAMPAIGN, Reply, ticket
 from places import ROOT, STORED
 
@@ -92,7 +92,7 @@ def test_a_renewing_budget_pays_for_every_day_and_states_the_total(device):
         device.report_at(MIDNIGHT + 29 * DAY, ticket(99), 2, DAY)
 
 
-@pytest.mark.parametrize("period", [None, DAY, 7 * DAY])
+@pytest.mark.parametrize("period", [None, DAY, thorough(7 * DAY)])
 def test_no_offer_takes_a_device_past_its_budget(device, period):
     """The cost is counted from what arrives at the collector, and not by the ledger."""
     rng, server, cost, seen = random.Random(0), device.server, Counter(), set()
