@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from ..core.threads import spans
 from . import catalogue
@@ -15,13 +15,17 @@ _AT_ONCE = 500
 _PAUSE_SECONDS = 0.005
 
 
-def delete(connection: Connection, secret: str, accounts: Sequence[str]) -> list[int]:
+def delete(
+    connection: Connection, secret: str, accounts: Sequence[str], must_stop: Callable[[], bool]
+) -> list[int]:
     """Gives the number of reports that each account had. If it fails, it can be done again."""
     removed: Counter[str] = Counter()
     for one in _with_rows(connection):
         signer = Signer(secret, one.salt)
         try:
             for part in spans(len(accounts), _AT_ONCE):
+                if must_stop():
+                    raise WriteError("the collector is stopping")
                 by_hash = {signer.account_hash(account): account for account in accounts[part]}
                 # In an open round, another collector could be storing this account's report.
                 with connection.transaction(alone=one.state == "open") as sql:

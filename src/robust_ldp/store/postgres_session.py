@@ -36,19 +36,22 @@ class Session(psycopg.Connection[Any]):
 
     _limit = _deadline = math.inf
     _gave_up = False
+    _ended: threading.Event | None = None
     is_pooled = False
 
     @classmethod
     def open(cls, address: str, limit: float, writes: bool) -> Self:
         """`limit` is the longest wait for any one answer, in seconds."""
         session = cls._reach(address, writes)
-        session.watch(limit)
         try:
+            session.watch(limit)
             # A pooler makes up the process number that it announces.
             process = session.last_row("SELECT pg_backend_pid()")
             session.is_pooled = process != (session.info.backend_pid,)
-        except BaseException:
+        except BaseException as error:
             session.close()
+            if isinstance(error, OSError | RuntimeError):  # out of file descriptors or threads
+                raise psycopg.OperationalError(str(error)) from None
             raise
         if session.is_pooled:
             session.prepare_threshold = None
@@ -76,12 +79,13 @@ class Session(psycopg.Connection[Any]):
         return cls.connect(autocommit=True, **settings)
 
     def watch(self, limit: float) -> None:
-        self._limit, self._ended = limit, threading.Event()
+        self._limit = limit
+        ended = self._ended = threading.Event()
         line = socket.socket(fileno=socket.dup(self.fileno()))
 
         def cut_when_late() -> None:
             with line, suppress(OSError):
-                while not self._ended.wait(_WATCH_SECONDS):
+                while not ended.wait(_WATCH_SECONDS):
                     if time.monotonic() > self._deadline:
                         self._gave_up = True
                         line.shutdown(socket.SHUT_RDWR)
@@ -103,7 +107,8 @@ class Session(psycopg.Connection[Any]):
     def close(self) -> None:
         """The server rolls back what was not committed."""
         super().close()
-        self._ended.set()
+        if self._ended:
+            self._ended.set()
 
     def begin(self, *statements: str, snapshot: bool = False) -> Any:
         """Start a transaction with these statements, in one round trip. Gives the last row."""

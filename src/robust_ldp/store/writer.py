@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -109,7 +109,9 @@ class Writer:
         def delete() -> list[int]:
             if time.monotonic() - asked_at > 6 * _QUEUE_SECONDS:
                 raise WriteError("earlier deletions are still under way")
-            return deleting.delete(self._for_deletions, self._secret, accounts)
+            return deleting.delete(
+                self._for_deletions, self._secret, accounts, lambda: self._is_closing
+            )
 
         return self._deleter.submit(delete)
 
@@ -146,7 +148,8 @@ class Writer:
             except queue.Empty:
                 if taken:
                     break
-                self._connection.stay_connected()
+                with suppress(Exception):  # nothing may end this thread. The next write tells why
+                    self._connection.stay_connected()
         return taken
 
     def _refuse_overdue(self, jobs: list[_Job]) -> None:
@@ -200,9 +203,13 @@ class Writer:
                 job.future.set_result(result)
 
     def _queue_after(self, loading: "Future[OpenRound]", job: _Job) -> None:
-        loading.add_done_callback(
-            lambda _: self._jobs.put(replace(job, queued_at=time.monotonic()))
-        )
+        def queue_again(_: object) -> None:
+            if self._is_closing:
+                _fail([job], WriteError("the collector is stopping"))
+            else:
+                self._jobs.put(replace(job, queued_at=time.monotonic()))
+
+        loading.add_done_callback(queue_again)
 
     def _run_or_put_off(self, sql: Sql, name: str, jobs: list[_Job]) -> dict[_Job, Any]:
         """For each job: its result, its error, or the loading that it must wait for."""
