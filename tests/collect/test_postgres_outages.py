@@ -11,13 +11,20 @@ import pytest
 from postgres_server import Postgres, query
 from servers import KEY
 from stalling import StallingProxy, eventually
+from stores import Store
 
+import robust_ldp as rl
 from robust_ldp.estimation import rounds
+from robust_ldp.store import copies
 from robust_ldp.store.databases import database_at
 
 psycopg = pytest.importorskip("psycopg")
 
 IMPATIENT = "from robust_ldp.store import postgres; postgres._WRITE_SECONDS = 2"
+HANG_UP = (
+    "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+    "WHERE datname = current_database() AND pid != pg_backend_pid()"
+)
 
 
 def via(address, postgres, port):
@@ -103,17 +110,13 @@ def test_move_finds_an_idle_collector_after_a_restart(collector, postgres, cli):
     server = collector(db=postgres.new_database())
     late = server.enroll("late")["ticket"]
     arguments = "move", server.folder / "campaign.json", server.db, "moved.db"
-    hang_up = (
-        "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
-        "WHERE datname = current_database() AND pid != pg_backend_pid()"
-    )
     postgres.crash()
     postgres.start()
     assert "still using" in cli(*arguments).stderr
 
     # One that cannot come back in time acknowledges nothing more.
     server.process.send_signal(signal.SIGSTOP)
-    query(server.db, hang_up)
+    query(server.db, HANG_UP)
     assert cli(*arguments).returncode == 0
     server.process.send_signal(signal.SIGCONT)
     assert server.report(late, 1) == 503
@@ -167,3 +170,50 @@ def test_a_dump_a_purge_and_a_deletion_together_hold_up_no_report(collector, pos
             assert deletion.result() == (200, {"reports_deleted": 1})
             assert not purge.done()
         assert [one.number for one in purge.result()] == [1]
+
+
+def test_a_refused_move_leaves_unseen_collectors_in_service(postgres, tmp_path, monkeypatch):
+    campaign, address = rl.Campaign.create("binary", 1.0), postgres.new_database()
+    with Store(address, campaign, tmp_path / "c.json") as store:
+        source, target = store.writer.database, database_at(tmp_path / "moved.db")
+        store.enroll("ann")
+        rounds.open_round(source, campaign)
+        rounds.finish_closing(source, campaign)
+
+        shut_out = type(source).shut_out_collectors
+
+        def delete_first(database):
+            store.writer.delete(["ann"]).result()
+            return shut_out(database)
+
+        monkeypatch.setattr(type(source), "is_in_use", lambda _: False)  # as behind a pooler
+        monkeypatch.setattr(type(source), "shut_out_collectors", delete_first)
+        with pytest.raises(rl.InputError, match="still writing"):
+            copies.move(campaign, source, target)
+        assert store.enroll("bo")
+        assert not target.path.exists()
+
+
+def test_commands_beside_collectors_use_no_copy(postgres, tmp_path, monkeypatch):
+    """The server cannot end a COPY whose client is suspended, so its locks would stay."""
+    campaign = rl.Campaign.create("binary", 1.0)
+    with Store(postgres.new_database(), campaign, tmp_path / "c.json") as store:
+        monkeypatch.delattr(psycopg.Cursor, "copy")
+        rounds.open_round(store.writer.database, campaign)
+        assert len(rounds.finish_closing(store.writer.database, campaign)) == 1
+
+
+def test_a_collector_outlasts_a_lack_of_file_descriptors(postgres, tmp_path, monkeypatch):
+    tries = []
+
+    def none_left(_):
+        tries.append(1)
+        raise OSError(24, "Too many open files")
+
+    address = postgres.new_database()
+    with Store(address, rl.Campaign.create("binary", 1.0), tmp_path / "c.json") as store:
+        with monkeypatch.context() as patched:
+            patched.setattr(socket, "dup", none_left)
+            query(address, HANG_UP)
+            eventually(lambda: tries)
+        assert store.writer.enroll("default", ["ann"]).result(30)[0][1] == "new"

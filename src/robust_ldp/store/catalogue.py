@@ -157,7 +157,7 @@ def add_round(sql: Sql, name: str, campaign: Campaign, seed: str | None, tag: st
         closed=None,
         state="open",
     )
-    sql.insert_all("rounds", ROUND_COLUMNS, [astuple(new)])
+    sql.insert("rounds", ROUND_COLUMNS, astuple(new))
     sql.create_tables(new.accounts, new.reports)
     return new
 

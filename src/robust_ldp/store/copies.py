@@ -92,13 +92,10 @@ def move(campaign: Campaign, source: Database, target: Database) -> list[tuple[R
                 new.insert_all(table, columns, old.stream(f"SELECT {columns} FROM {table}"))
             if name in catalogue.without_template(new):
                 catalogue.keep_template(new, name, campaign)
-            source.shut_out_collectors()
-            with source.reading() as now:
-                if _contents(now) != contents:
-                    raise InputError(
-                        "a collector is still writing, so nothing was copied. Stop all of them, "
-                        "and try again."
-                    )
+            counts = _row_counts(old)
+            _check_unchanged(source, contents, counts)
+            undo.callback(source.shut_out_collectors())
+            _check_unchanged(source, contents, counts)
             last_steps.enter_context(putting_off_signals())  # the copy must keep its secrets
             if source.home and target.home:
                 _copy_secrets(secret, source.home, target.home, undo)
@@ -108,6 +105,21 @@ def move(campaign: Campaign, source: Database, target: Database) -> list[tuple[R
 
 def _contents(sql: Sql) -> list[tuple[Round, int]]:
     return [(one, catalogue.count_reports(sql, one)) for one in catalogue.rounds(sql)]
+
+
+def _row_counts(sql: Sql) -> list[int]:
+    """A deletion from a closed round shows only here."""
+    closed = [one for one in catalogue.rounds(sql) if one.state == "closed"]
+    return [sql.value(f"SELECT count(*) FROM {one.accounts}") for one in closed]
+
+
+def _check_unchanged(source: Database, contents: object, counts: list[int]) -> None:
+    with source.reading() as now:
+        if _contents(now) != contents or _row_counts(now) != counts:
+            raise InputError(
+                "a collector is still writing, so nothing was copied. Stop all of them, and try "
+                "again."
+            )
 
 
 def _copy_secrets(secret: str, old_home: Path, new_home: Path, undo: ExitStack) -> None:

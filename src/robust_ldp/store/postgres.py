@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -117,14 +117,20 @@ class PostgresServer(Database):
         time.sleep(3 * IDLE_SECONDS)  # collectors may be on their way back after a restart
         return is_locked()
 
-    def shut_out_collectors(self) -> None:
+    def shut_out_collectors(self) -> Callable[[], None]:
+        def mark(marks: list[Row]) -> None:
+            with self._transaction(snapshot=False) as sql:
+                sql.rows(f"SELECT pg_advisory_xact_lock({_LOCK})")
+                sql.rows("DELETE FROM meta WHERE key = 'moved'")
+                for (one,) in marks:
+                    sql.insert("meta", "key, value", ("moved", one))
+
         with self._transaction(snapshot=True) as sql:
             if sql.value("SELECT pg_is_in_recovery() OR NOT has_table_privilege('meta', 'UPDATE')"):
-                return
-        with self._transaction(snapshot=False) as sql:
-            sql.rows(f"SELECT pg_advisory_xact_lock({_LOCK})")
-            sql.rows("DELETE FROM meta WHERE key = 'moved'")
-            sql.rows("INSERT INTO meta VALUES ('moved', ?)", secrets.token_hex(8))
+                return super().shut_out_collectors()
+            before = sql.rows(_LAST_MOVE)
+        mark([(secrets.token_hex(8),)])
+        return lambda: mark(before)
 
     def connect(self) -> Connection:
         with self._transaction(snapshot=False) as sql:

@@ -1,7 +1,7 @@
 """All that a kind of database must offer. The rest of this package is the same for every kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,10 @@ class Sql(ABC):
 
     def check_sound(self, tables: Sequence[str] | None) -> None:  # noqa: B027
         """Refuse damage in these tables, or in any, where a careless copy can cause it."""
+
+    def insert(self, table: str, columns: str, row: Row) -> None:
+        """In one statement. PostgreSQL cannot end a COPY whose client is suspended."""
+        self.rows(f"INSERT INTO {table} ({columns}) VALUES ({', '.join('?' * len(row))})", *row)
 
     def value(self, query: str, *values: Any) -> Any:
         return self.rows(query, *values)[0][0]
@@ -105,8 +109,12 @@ class Database(ABC):
     def is_in_use(self) -> bool:
         """Whether a collector is connected to it."""
 
-    def shut_out_collectors(self) -> None:  # noqa: B027
-        """Those that `is_in_use` could not see write no more, until they are started again."""
+    def shut_out_collectors(self) -> Callable[[], None]:
+        """Those that `is_in_use` could not see write no more, until they are started again.
+
+        Gives a function that lets them back in.
+        """
+        return lambda: None
 
     def make_room(self) -> None:  # noqa: B027
         """If the disk is full, free what was kept back for a purge."""
