@@ -14,11 +14,12 @@ from pathlib import Path
 
 import pytest
 from places import STORED
+from stalling import eventually
 from stores import STORED_SECRET, Store
 
 import robust_ldp as rl
 from robust_ldp.estimation import rounds
-from robust_ldp.store import catalogue, keys, sqlite_guards
+from robust_ldp.store import catalogue, keys, sqlite_connection, sqlite_guards
 from robust_ldp.store.databases import database_at
 
 
@@ -112,8 +113,6 @@ def test_a_purge_works_in_short_steps_and_leaves_no_hash_in_the_file(tmp_path, m
 
         def report_between_steps(_):
             report_for(store, [next(names)])
-
-        from robust_ldp.store import sqlite_connection
 
         monkeypatch.setattr(sqlite_connection, "_PAGES_A_STEP", 16)
         clock = {"monotonic": sqlite_connection.time.monotonic, "sleep": report_between_steps}
@@ -224,3 +223,48 @@ def test_a_full_disk_fails_health_until_a_purge_makes_room(filler, tmp_path):
     command = [*private, f'{mount} && exec "$@"', "sh", sys.executable, script, tmp_path, filler]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_next_run_finishes_a_closing_that_was_cut_short(store, monkeypatch):
+    report_for(store, range(5))
+    store.writer.delete(["1", "2"]).result()
+    rounds.stop_round(store.database, store.campaign)
+    with monkeypatch.context() as patched:
+        patched.setattr(rounds.deleting, "remove_marked", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            rounds.finish_closing(store.database, store.campaign)
+    assert rounds.finish_closing(store.database, store.campaign) == []
+    with store.database.reading() as sql:
+        assert sql.value("SELECT count(*) FROM accounts") == 3
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def test_any_purge_finishes_one_that_was_cut_short(tmp_path, monkeypatch):
+    campaign, database = rl.Campaign.create("binary", 1.0), database_at(tmp_path / "r.db")
+    with Store(database.path, campaign) as store:
+        report_for(store, range(5))
+    rounds.stop_round(database, campaign)
+    rounds.finish_closing(database, campaign)
+    with monkeypatch.context() as patched:
+        patched.setattr(sqlite_connection.Writing, "_overwrite_free_pages", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            rounds.purge(database, campaign, 0)
+    assert [len(rounds.purge(database, campaign, keep=9)) for _ in "ab"] == [1, 0]
+
+
+def test_a_collector_that_stops_does_not_wait_for_a_whole_deletion(tmp_path, monkeypatch):
+    store, steps = Store(tmp_path / "r.db", rl.Campaign.create("binary", 1.0)), []
+
+    def step(*_):
+        steps.append(1)
+        eventually(lambda: store.writer._is_closing)
+        return []
+
+    monkeypatch.setattr(rounds.deleting, "_delete_from", step)
+    deletion = store.writer.delete(list(map(str, range(2000))))
+    eventually(lambda: steps)
+    store.writer.close()
+    assert (len(steps), "is stopping" in str(deletion.exception())) == (1, True)

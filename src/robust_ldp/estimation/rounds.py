@@ -119,17 +119,26 @@ def finish_closing(database: Database, campaign: Campaign) -> list[tuple[Round, 
     for one in (one for one in history if one.state == "closing"):
         found = _tally(database, one.campaign(campaign), one)
         row = _totals_row(one, found)
-        with _connected(database) as connection:
-            with connection.transaction() as sql:
-                if catalogue.locked(sql, one).is_final:  # another process was quicker
-                    continue
-                sql.insert_all("totals", catalogue.TOTALS_COLUMNS, [row])
-                sql.rows("UPDATE rounds SET state = 'closed' WHERE key = ?", one.key)
-            with database.reading() as sql:
-                marked = deleting.marked(sql, one)
-            deleting.remove_marked(connection, one, marked)
+        with _connected(database) as connection, connection.transaction() as sql:
+            if catalogue.locked(sql, one).is_final:  # another process was quicker
+                continue
+            sql.insert("totals", catalogue.TOTALS_COLUMNS, row)
+            sql.rows("UPDATE rounds SET state = 'closed' WHERE key = ?", one.key)
         closed.append((one, found.tally.users))
+    _remove_marked(database)
     return closed
+
+
+def _remove_marked(database: Database) -> None:
+    """From every closed round, as an earlier closing may have been cut short before this."""
+    with database.reading() as sql:
+        marked = {
+            one: deleting.marked(sql, one) for one in catalogue.rounds(sql) if one.state == "closed"
+        }
+    for one, users in marked.items():
+        if users:
+            with _connected(database) as connection:
+                deleting.remove_marked(connection, one, users)
 
 
 def _tally(database: Database, campaign: Campaign, one: Round) -> Gathered:
@@ -154,8 +163,14 @@ def purge(database: Database, campaign: Campaign, keep: int) -> list[Round]:
     with database.reading() as sql:
         name, successors = catalogue.need_name(sql, campaign, database), catalogue.replaced_by(sql)
         own = [one for one in catalogue.rounds(sql) if name in (one.name, successors.get(one.name))]
+        begun = sql.meta()
     final = [one for one in own if one.is_final]
-    due = [one for one in final[: max(len(final) - keep, 0)] if one.state == "closed"]
+    old = final[: max(len(final) - keep, 0)]
+    due = [
+        one
+        for one in final
+        if one.state == "closed" and (one in old or f"purging_{one.key}" in begun)
+    ]
     for one in due:
         with _connected(database) as connection:
             connection.purge(one.key, one.accounts, one.reports)

@@ -175,17 +175,19 @@ class Writing(Connection):
     def purge(self, key: int, accounts: str, reports: str) -> None:
         """Overwriting a large table takes long, so its pages are freed first and then overwritten.
 
-        The round counts as purged only at the end. If this is cut short, it can be done again.
+        The round counts as purged only at the end. If this is cut short, the next purge goes on.
         """
         with self._setting("secure_delete", 0), self._purge_step() as sql:
             for table in (accounts, reports):
                 sql.rows(f"DROP TABLE IF EXISTS {table}")
             sql.create_tables(accounts, reports)
             sql.rows("CREATE TABLE IF NOT EXISTS zeros (pages BLOB)")
+            sql.rows("INSERT OR IGNORE INTO meta VALUES (?, '1')", f"purging_{key}")
         self._overwrite_free_pages()
         with self._purge_step() as sql:
             for table in (accounts, reports, "zeros"):
                 sql.rows(f"DROP TABLE IF EXISTS {table}")
+            sql.rows("DELETE FROM meta WHERE key = ?", f"purging_{key}")
             sql.rows(MARK_PURGED, key)
 
     def _overwrite_free_pages(self) -> None:
