@@ -87,9 +87,10 @@ def _encode_labels(
     invalid = np.array([value is None for value in values], bool)
     rows.refuse(pl.Series(invalid[places]), campaign.question.why_invalid)
     for cell, value in zip(distinct, values, strict=True):
-        if isinstance(value, str) and value != cell:
+        # Only another spelling of a number, such as 1.0 for 1, is told. Values are private.
+        if isinstance(value, str) and value != cell and value.split(".")[0] == cell.split(".")[0]:
             taken[repr(cell)] = value
-    return campaign.protocol.encode(values).take(places, axis=0)
+    return campaign.protocol.encode(campaign.question.fit(values)[0]).take(places, axis=0)
 
 
 def _shuffled(encoded: Iterable[tuple[Array, Ints]]) -> Iterator[Array]:
