@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Floats
-from .messages import Layout, entries_of, hashable, layouts
+from .messages import MessageLayout, entries_of, hashable, layouts
 from .probe import Probe
 
 _MAX_ENTRIES = 4_000_000  # of all the messages that are looked at
@@ -81,12 +81,12 @@ class ForgeryBuilder:
             "sends numbers beyond any that a device sent, at the edge of what the server accepts"
         )
         for index, ranking in enumerate(self._rankings):
-            layout = Layout(self._distinct[ranking[0]])
+            layout = MessageLayout(self._distinct[ranking[0]])
             search = _EdgeSearch(partial(self._push_of_row, layout, index), seen, tries)
             for row in search.rows(layout.row(layout.form)):
                 yield Strategy(description, partial(_draw_from, [layout.message(row)]), False)
 
-    def _push_of_row(self, layout: Layout, index: int, row: list[Any]) -> float:
+    def _push_of_row(self, layout: MessageLayout, index: int, row: list[Any]) -> float:
         return float(self._pushes(layout.message(row))[index])
 
     def builds(self) -> Iterator[Strategy]:
@@ -94,7 +94,7 @@ class ForgeryBuilder:
         for layout in layouts(self._pool):
             yield from self._builds(layout)
 
-    def _builds(self, layout: Layout) -> Iterator[Strategy]:
+    def _builds(self, layout: MessageLayout) -> Iterator[Strategy]:
         rows = list(map(layout.row, self._pool))
         size = max(map(len, rows))
         columns = [[row[place] for row in rows if place < len(row)] for place in range(size)]
@@ -117,7 +117,7 @@ class ForgeryBuilder:
                 yield from build(row, order[:count]).strategies()
 
     def _best_entries(
-        self, layout: Layout, base: list[Any], choices: list[list[Any]]
+        self, layout: MessageLayout, base: list[Any], choices: list[list[Any]]
     ) -> Iterator[tuple[list[Any], Floats]]:
         """For each direction: each entry's best value, and what that gains over its commonest.
 
@@ -148,7 +148,7 @@ class ForgeryBuilder:
 class _Build:
     """One built message. `chosen` are the places of the entries that matter, the best first."""
 
-    layout: Layout
+    layout: MessageLayout
     honest: list[list[Any]]
     choices: list[list[Any]]
     row: list[Any]

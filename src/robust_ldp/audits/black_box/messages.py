@@ -108,7 +108,7 @@ def _filled(form: Any, entries: Iterator[Any], depth: int = 0) -> Any:
 
 
 @dataclass(frozen=True)
-class Layout:
+class MessageLayout:
     """A way to see messages like `form` as rows: by the places of their entries."""
 
     form: Any
@@ -125,7 +125,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class _ByMembership(Layout):
+class _ByMembership(MessageLayout):
     """For a list of items, a row says which of `members` are in it."""
 
     members: list[Any]
@@ -141,11 +141,11 @@ class _ByMembership(Layout):
         return type(self.form)(chosen)
 
 
-def layouts(messages: Sequence[Any]) -> Iterator[Layout]:
+def layouts(messages: Sequence[Any]) -> Iterator[MessageLayout]:
     """Those that suit these messages, and give rows of at least two entries."""
     longest = max(messages, key=lambda message: len(entries_of(message)))
     if len(entries_of(longest)) > 1:
-        yield Layout(longest)
+        yield MessageLayout(longest)
     if all(map(_is_list_of_items, messages)):
         members = sorted({member for message in messages for member in message})
         if 2 < len(members) <= min(_MAX_MEMBERS, len(messages)):
