@@ -46,7 +46,9 @@ def test_a_file_that_is_too_large_is_not_called_cut_off(saved, monkeypatch):
 
 def test_questions_beyond_the_size_limit_are_not_dropped(cli, monkeypatch, tmp_path):
     (tmp_path / "q.toml").write_text(toml([HAPPY, HAPPY | {"name": "glad"}]))
-    monkeypatch.setattr("robust_ldp.tasks.surveys.entries._MAX_FILE_BYTES", len(toml([HAPPY])))
+    monkeypatch.setattr(
+        "robust_ldp.device.kinds.surveys.entries._MAX_FILE_BYTES", len(toml([HAPPY]))
+    )
     done = cli("init", "c.json", "--epsilon", 1, "--questions", "q.toml")
     assert done.returncode == 2
     assert "more than a campaign can hold" in done.stderr
