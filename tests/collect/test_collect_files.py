@@ -147,8 +147,8 @@ def test_the_first_valid_report_wins_across_files_and_shards(tmp_path, monkeypat
 
     found = rl.estimate(CAMPAIGN, [tmp_path / "a [1].parquet", tmp_path / "b.csv"], corrupt=3)
     expected = CAMPAIGN.protocol.estimate(rl.Reports(users, messages), 3)
-    assert figures(found._result) == figures(expected)
-    assert found._result.error_bound() == expected.error_bound()
+    assert figures(found) == figures(expected)
+    assert found.error_bound() == expected.error_bound()
     extra = {"invalid_user": 2, "invalid_message": 5, "repeat": 0}
     assert found.to_dict()["rejected"] == {k: v + extra[k] for k, v in expected.rejected.items()}
 

@@ -244,7 +244,7 @@ def test_a_series_as_a_table_a_page_and_csv(collector, run):
     assert "largest 6 of 9" in said
     page = Path("page.html").read_text()
     assert ("&lt;b&gt;cat" in page, "<b>cat" in page, "<i>tue" in page) == (True, False, False)
-    *lines, notice, _ = run(server, "estimate", "--csv", "--top", 2).splitlines()
+    *lines, notice, _, _ = run(server, "estimate", "--csv", "--top", 2).splitlines()
     table = list(csv.DictReader(lines))
     assert notice.startswith("Round 3 has no estimate")
     assert [(row["round"], row["label"]) for row in table] == [

@@ -18,6 +18,6 @@ def test_the_tour_is_stored_clean_and_runs(tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=120).execute()
     shown = {cell.source.splitlines()[-1]: cell.outputs for cell in cells}
     (table,), (plot,) = shown["result"], shown["result.plot()"]
-    assert "<td>Chrome</td>" in table.data["text/html"]
+    assert ">Chrome</th>" in table.data["text/html"]
     assert "Chrome" in table.data["text/plain"]
     assert "image/png" in plot.data

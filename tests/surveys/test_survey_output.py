@@ -39,7 +39,7 @@ def test_each_result_has_the_keys_of_its_own_task():
     frame = result.to_frame()
     assert frame["question"].unique(maintain_order=True).to_list() == list(result.questions)
     assert frame["value"][:3].to_list() == result.questions["pet"].value.tolist()
-    assert len(result.plot().axes) == 6
+    assert [part.get_suptitle() for part in result.plot().subfigs] == list(result.questions)
     for read in (lambda: result.value, result.error_bound, lambda: result.quantile(0.5)):
         with pytest.raises(rl.InputError, match="a result for each question"):
             read()
