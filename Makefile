@@ -48,7 +48,7 @@ wheels: $(DEV)/ready
 
 # The device wheel's tests, with its dependencies fetched afresh. It prints the size of the install.
 device-install: $(DEV)/ready
-	CLEAN_INSTALL=1 $(DEV)/bin/pytest -q -s tests/collect/test_wheels.py
+	CLEAN_INSTALL=1 $(DEV)/bin/pytest -q -s tests/device/test_wheels.py
 
 # Runs every benchmark, and then fails if any missed a target.
 bench: $(DEV)/peers
