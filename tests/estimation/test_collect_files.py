@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from checks import figures
 from hypothesis import given
 from hypothesis import strategies as st
 from places import STORED
@@ -147,7 +146,7 @@ def test_the_first_valid_report_wins_across_files_and_shards(tmp_path, monkeypat
 
     found = rl.estimate(CAMPAIGN, [tmp_path / "a [1].parquet", tmp_path / "b.csv"], corrupt=3)
     expected = CAMPAIGN.protocol.estimate(rl.Reports(users, messages), 3)
-    assert figures(found) == figures(expected)
+    assert (found.users, found.items) == (expected.users, expected.to_dict()["items"])
     assert found.error_bound() == expected.error_bound()
     extra = {"invalid_user": 2, "invalid_message": 5, "repeat": 0}
     assert found.to_dict()["rejected"] == {k: v + extra[k] for k, v in expected.rejected.items()}
