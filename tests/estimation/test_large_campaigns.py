@@ -115,7 +115,7 @@ def test_a_series_of_many_labels_follows_each_rounds_leader_through_all_rounds()
         for number, leader in enumerate((250, 7, 111), 1)
     ]
     shown = terminal.as_text(series(campaign, 3, rounds).document(Display(top=3)))
-    headers = [line.split()[1:] for line in shown.splitlines() if line.startswith("round")][1:]
+    headers = [line.split()[1:] for line in shown.splitlines() if line.startswith("round ")][1:]
     assert {label for header in headers for label in header} == {"250", "7", "111"}
     assert "–" not in shown
     assert "largest 3 of 300" in " ".join(shown.split())
