@@ -9,7 +9,7 @@ from ..core.text import ceiling, figure
 from ..render.document import Records
 from ..render.plot import RED, Axis, Bars, Panel, Plot, Rule
 from .entries import Entry, json_number
-from .run import Leaf
+from .run import Leaf, Setting
 from .tree import Display
 
 
@@ -36,6 +36,8 @@ class SkewTest(Leaf):
         return replace(self, uniform=None, statistic=math.nan, threshold=math.nan)
 
     def conclusion(self) -> str:
+        if self.uniform is None:
+            return _nothing_proved(self.setting)
         if self.setting.warning:
             return "There is no verdict: the reports contradict the number of forgers allowed for."
         if self.uniform:
@@ -93,9 +95,7 @@ class Unproved(Leaf):
         return math.nan, -math.inf, math.inf
 
     def conclusion(self) -> str:
-        if self.setting.reports == 0:
-            return "Nothing can be said: nobody has answered this question."
-        return "Nothing can be said: all the reports for this question may be forged."
+        return _nothing_proved(self.setting)
 
     def notes(self) -> list[str]:
         return ["It takes more users or a larger weight: robust-ldp plan says how many."]
@@ -104,7 +104,10 @@ class Unproved(Leaf):
         return []
 
     def rows(self, view: Display) -> Records:
-        own = self.shape.rows(view)
-        if "meaning" not in own.columns:
-            return own
-        return replace(own, rows=[{**row, "meaning": self.conclusion()} for row in own.rows])
+        return replace(self.shape, setting=self.setting).rows(view)
+
+
+def _nothing_proved(setting: Setting) -> str:
+    if setting.reports == 0:
+        return "Nothing can be said: nobody has answered this question."
+    return "Nothing can be said: all the reports for this question may be forged."

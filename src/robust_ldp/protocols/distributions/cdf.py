@@ -1,7 +1,7 @@
 """An estimated distribution: a CDF with its band, and quantiles with their intervals."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...core.arrays import Floats
 from ...core.checks import between
 from ...results.entries import json_number
 from ...results.quantiles import Quantiles
-from ..shared.estimate import Estimate
+from ..shared.estimate import Estimate, VectorEvidence, Widening
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
 
@@ -94,6 +94,17 @@ class Cdf(Estimate):
         first = int(reached[0]) if len(reached) else len(self.raw) - 1
         last = int(short[-1]) + 1 if len(short) else 0
         return first, max(first, last)
+
+    def widened(self, gap: Widening) -> Self:
+        if not isinstance(self.evidence, VectorEvidence):  # it has no certificate
+            return self
+        raw, ranks = self.raw, self.rank_margins
+        margins, _ = self.evidence.margins(self.evidence.threat)
+        margins = margins + gap.in_entries(raw - margins, raw + margins)
+        ranks = ranks + gap.in_rank(raw - ranks, raw + ranks)
+        margins[-1] = ranks[-1] = 0  # every CDF ends at 1
+        bound = partial(gap.added_to, self.shared_bound, float(margins.max()))
+        return replace(self, **band(raw, margins), rank_margins=ranks, shared_bound=bound)
 
     def with_quantiles(self, wanted: Any) -> Self:
         """The same result, showing these quantiles."""

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from ...core.arrays import Floats
 from ...core.checks import InputError, one_of
 from ...results.entries import Entries
@@ -143,9 +145,27 @@ class Certified(Wrapper):
     def setting(self) -> Setting:
         return Setting(**{name: getattr(self, name) for name in _SETTING})
 
+    def widened(self, gap: "Widening") -> Self:
+        """From a sample's truth to that of all users. A test's false alarms are no likelier."""
+        return self
+
     def changed(self, change: Callable[[Any], "Certified"]) -> "Certified":
         """`change` of this result, if it has figures."""
         return change(self)
+
+
+class Widening(ABC):
+    """How far the truth of a sample, if it lies between two ends, can be from that of all users."""
+
+    @abstractmethod
+    def in_entries(self, lower: Floats, upper: Floats) -> Floats: ...
+
+    @abstractmethod
+    def in_rank(self, lower: Floats, upper: Floats) -> Floats: ...
+
+    @abstractmethod
+    def added_to(self, own: Bound, widest: float | None, norm: str, claims: int) -> float:
+        """The sample's bound in a norm, for all users. `widest` is that of the new intervals."""
 
 
 def certified(threat: Threat, rejected: Mapping[str, int]) -> dict[str, Any]:
@@ -202,6 +222,14 @@ class Estimate(Certified):
         Each norm's bound holds with probability `confidence`.
         """
         return self.shared_bound(one_of("norm", norm, NORMS), 1)
+
+    def widened(self, gap: "Widening") -> Self:
+        wider = gap.in_entries(self.lower, self.upper)
+        lower, upper, widest = self.lower - wider, self.upper + wider, None
+        if not self.limits.open_ended:  # else the bound is also about what is not listed
+            widest = float(np.max(np.maximum(self.value - lower, upper - self.value)))
+        bound = partial(gap.added_to, self.shared_bound, widest)
+        return replace(self, lower=lower, upper=upper, shared_bound=bound)
 
     def postprocess(self, method: str) -> "Estimate":
         """This histogram after "clip" (each share to [0, 1]), "simplex" (projection) or "none".

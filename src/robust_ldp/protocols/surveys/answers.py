@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ...results.run import Questions
 from ...results.verdicts import Unproved
-from ..distributions.cdf import Cdf, band
 from ..shared.aggregator import Tally
-from ..shared.estimate import Certified, Estimate, Evidence, VectorEvidence, certified
+from ..shared.estimate import Certified, Evidence, certified
 from ..shared.possible import Possible
 from ..shared.protocol import Protocol
-from ..shared.threat import Bound, Threat
-from .draw import Draw, SamplingGap
+from ..shared.threat import Threat
+from .draw import Draw
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -99,33 +98,7 @@ def answer(
     common = {**certified(threat, rejected), "evidence": evidence}
     if not proves:
         return NoClaim(**common, shape=replace(own, **common))
-    if not isinstance(own, Estimate):  # a test's false alarms are no likelier for a sample
-        return replace(own, **common)
-    return replace(own, **common, **_widened(own, draw.gap(protocol, threat, reports)))
-
-
-def _widened(own: Estimate, gap: SamplingGap) -> dict[str, Any]:
-    """The fields that say how far off the estimate can be."""
-    if isinstance(own, Cdf) and isinstance(own.evidence, VectorEvidence):
-        raw, ranks = own.raw, own.rank_margins
-        margins, _ = own.evidence.margins(own.evidence.threat)
-        margins = margins + gap.in_entries(raw - margins, raw + margins)
-        ranks = ranks + gap.in_rank(raw - ranks, raw + ranks)
-        margins[-1] = ranks[-1] = 0  # every CDF ends at 1
-        bound = partial(_bound, own.shared_bound, gap, float(margins.max()))
-        return {**band(raw, margins), "rank_margins": ranks, "shared_bound": bound}
-    wider = gap.in_entries(own.lower, own.upper)
-    lower, upper, widest = own.lower - wider, own.upper + wider, None
-    if not own.limits.open_ended:  # else the bound is also about what is not listed
-        widest = float(np.max(np.maximum(own.value - lower, upper - own.value)))
-    bound = partial(_bound, own.shared_bound, gap, widest)
-    return {"lower": lower, "upper": upper, "shared_bound": bound}
-
-
-def _bound(own: Bound, gap: SamplingGap, widest: float | None, norm: str, claims: int) -> float:
-    if widest is not None and norm == "linf" and claims == 1:
-        return widest
-    return own(norm, claims) + gap.in_norm(norm, claims)
+    return replace(own.widened(draw.gap(protocol, threat, reports)), **common)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

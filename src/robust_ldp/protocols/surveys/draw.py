@@ -13,10 +13,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.bounds import tails
+from ..shared.estimate import Widening
 from ..shared.groups import Groups
 from ..shared.possible import NORMS, ValueSpace
 from ..shared.protocol import Protocol
-from ..shared.threat import Threat
+from ..shared.threat import Bound, Threat
 from ..twin import original
 
 # The parts of a question's chance of failure: the draw gets one, and the protocol the others.
@@ -79,7 +80,7 @@ class Draw:
 
 
 @dataclass(frozen=True)
-class SamplingGap:
+class SamplingGap(Widening):
     """How far the truth of a group of `reports` users, `forgers` of them corrupt, is from all's.
 
     `threat` is to all users, and has the chance of failure that the draw may use.
@@ -107,6 +108,11 @@ class SamplingGap:
         )
         moved = self.forgers / self.reports + (m / (n - 2 * m) if n > 3 * m else 1.0)
         return tails.outward(self._luck_near(lower, upper, log_inverse_beta) + moved)
+
+    def added_to(self, own: Bound, widest: float | None, norm: str, claims: int) -> float:
+        if widest is not None and norm == "linf" and claims == 1:
+            return widest
+        return own(norm, claims) + self.in_norm(norm, claims)
 
     def in_norm(self, norm: str, claims: int = 1) -> float:
         """For any data. The chance of failure is shared with as many `claims`."""
