@@ -1,6 +1,7 @@
 import gc
 import os
 import random
+import re
 import subprocess
 import sys
 from functools import partial
@@ -32,6 +33,14 @@ def pytest_addoption(parser):
 def pytest_xdist_auto_num_workers():
     """One more than the cores, as the tests of collectors spend much of their time waiting."""
     return (yield) + 1
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        mark = item.get_closest_marker("thorough_cases")
+        if mark and re.search(mark.args[0], item.callspec.id):
+            item.add_marker("thorough")
 
 
 def pytest_collection_finish():

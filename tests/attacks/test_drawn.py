@@ -25,6 +25,7 @@ FEW_FORGERS_AN_ITEM = Setting(6000, 400, 4.0, 0.1, metrics=("l1",), games=14)
         for metric in METRICS
     ],
 )
+@pytest.mark.thorough_cases("hst-4|hst-32|subset")
 def test_agreement_at_high_epsilon_on_skewed_data_with_a_tenth_corrupt(name, metric):
     check_agreement(name, replace(HARSH, metrics=(metric,)))
 

@@ -54,6 +54,7 @@ def prepare(name):
 
 @pytest.mark.parametrize("name", SETTINGS)
 @pytest.mark.parametrize("share", [thorough(0.3), 0.9])
+@pytest.mark.thorough_cases("hide|subset|olh|hst clipped")
 def test_no_simpler_attack_does_more(name, share):
     protocol, data, goal = prepare(name)
     sets = task_of(protocol).value_sets
@@ -137,6 +138,7 @@ def test_hadamard_under_simplex_breaks_down():
     ],
     ids=["noise", "clip", "miss", "binary"],
 )
+@pytest.mark.thorough_cases("clip-obl|miss-obl|noise-obl")
 def test_an_audits_figures_agree(options, adversary):
     assert_consistent(rl.audit(adversary=adversary, trials=2, **options))
 

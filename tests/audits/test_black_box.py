@@ -65,6 +65,7 @@ def real_finding(example, name, values, huge, monkeypatch):
 
 @their_warnings
 @pytest.mark.parametrize(("example", "name", "least", "huge"), REAL)
+@pytest.mark.thorough_cases("grr|direct|pure_ldp_box.py-oue")
 def test_the_examples_run_on_the_real_packages(example, name, least, huge, monkeypatch):
     # No share has a standard error above 0.05, and Chernoff's bound does the rest.
     assert real_finding(example, name, VALUES, huge, monkeypatch)["errors"]["none"] < 0.6

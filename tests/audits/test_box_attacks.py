@@ -32,6 +32,7 @@ def findings(*protocols, **options):
 
 @pytest.mark.parametrize("name", ["grr", thorough("sue"), "oue"])
 @pytest.mark.parametrize("goal", [{}, {"promote": [13, 14, 15]}], ids=["l1", "gain"])
+@pytest.mark.thorough_cases("l1-oue")
 def test_it_is_as_strong_as_on_the_built_in_protocol(name, goal):
     result, box, ours = findings(getattr(boxes, name), name, **ZIPF, **goal, epsilon=3.0)
     for adversary in ("oblivious", "adaptive"):
@@ -66,6 +67,7 @@ def test_a_box_goes_ahead_of_a_protocol_that_is_worse_even_without_an_attack():
     ],
     ids=["items", "json", "object"],
 )
+@pytest.mark.thorough_cases("items|object")
 def test_forgeries_are_built_in_other_encodings_too(wrap, unwrap):
     box = boxes.oue(16, 3.0, wrap=wrap, unwrap=unwrap)
     values = {"values": np.arange(1500) % 8, "domain": range(16), "promote": range(8, 16)}

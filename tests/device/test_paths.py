@@ -204,6 +204,7 @@ def test_the_classes(scenario):
 
 @every_scenario
 @pytest.mark.usefixtures("cli")
+@pytest.mark.thorough_cases("^(?!histogram|survey|binary)")
 def test_a_campaign(scenario):
     campaign, values = scenario.campaign(), scenario.values(20_000, invalid=True)
     fits = np.array([value in scenario.fitting for value in values])
@@ -258,6 +259,7 @@ def device_of(request):
 
 @every_scenario
 @pytest.mark.usefixtures("cli")
+@pytest.mark.thorough_cases("haar|bitstogram|mean-linf|python-(prefix|mean-l2|uniformity)")
 def test_the_collector(scenario, device_of, collector):
     """Each client's own code makes every honest message. The first 12 also take its whole path,
     ledger and all, and the others are posted in one list, which is far quicker."""

@@ -75,6 +75,7 @@ STRINGS = ["--task", "heavy-hitters", "--max-bytes", 3, "--method"]
         *[([*STRINGS, method], LABELS[2:], SHARES) for method in ("prefix", "bitstogram")],
     ],
 )
+@pytest.mark.thorough_cases("init[456]")
 def test_intervals_cover_the_flights(cli, init, columns, truth):
     items = collect(cli, init, columns)["items"]
     assert len(items) >= min(len(truth), 3)

@@ -114,6 +114,7 @@ def test_a_round_holds_exactly_what_was_acknowledged_while_it_closed(any_collect
     assert run(server, "estimate", "--json")["users"] == acknowledged == len(server.stored())
 
 
+@pytest.mark.thorough_cases("postgres")
 def test_thirty_days_of_real_clients_with_a_moved_clock(any_collector, tmp_path):
     server = any_collector(rl.Campaign.create("binary", 2.0))
     database = database_at(server.db)
@@ -265,6 +266,7 @@ NAMES = [
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.thorough_cases("haar|mean-l|bitstogram")
 def test_stored_totals_give_the_estimate_of_their_reports(name, cli):
     """Each campaign of rounds-3.db has one purged round, which held that of the report file."""
     campaign, db = STORED / f"{name}.json", shutil.copy(STORED / "rounds-3.db", ".")

@@ -93,6 +93,7 @@ def test_an_audit_fits_the_screen_and_says_what_its_json_does(cli, page, name):
 
 
 @pytest.mark.parametrize("name", PLANS)
+@pytest.mark.thorough_cases("heavy|uniformity|mean")
 def test_a_plan_fits_the_screen_and_says_what_its_json_does(cli, page, name):
     run = cli("plan", *PLANS[name].split(), "--json", "--html", "page.html")
     assert (run.returncode, run.stderr) == (0, "Wrote page.html\n")

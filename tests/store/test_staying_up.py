@@ -213,6 +213,7 @@ def test_a_half_sent_body_gets_503_when_the_collector_stops(collector):
 
 
 @pytest.mark.parametrize("filler", ["the collector", "another program"])
+@pytest.mark.thorough_cases("the collector")
 def test_a_full_disk_fails_health_until_a_purge_makes_room(filler, tmp_path):
     """The small disk is a mount that only the process of tests/support/full_disk.py can see."""
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
