@@ -99,10 +99,6 @@ class Advice(Result):
         """The `init` command for the best that a campaign can run; None if that is not usable."""
         return self.command_against(self.adversary)
 
-    @property
-    def confidence_in_words(self) -> str:
-        return f"{self.confidence * 100:.10g}% confidence"
-
     def verdict_keys(self) -> dict[str, Any]:
         return {
             "adversary": self.adversary,

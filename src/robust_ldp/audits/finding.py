@@ -11,7 +11,7 @@ import numpy as np
 
 from ..attacks.strategies import ATTACKS, INFORMED
 from ..attacks.universal import Disguise
-from ..core.text import ceiling, percent, rounded_down
+from ..core.text import ceiling, percent, rounded_down, with_confidence
 from ..protocols.shared.protocol import Protocol
 from ..protocols.shared.threat import ADVERSARIES
 from ..tasks.shared.task import SHOWN, ShownTrial, Study, Task
@@ -54,7 +54,7 @@ class MeasuredEpsilon:
         )
         return (
             f"Do not use {name}: it is not private at ε = {self.stated:g}. Its real ε is at least "
-            f"{self.shown}, with {100 * self.confidence:.10g}% confidence. A message says too much "
+            f"{self.shown}, {with_confidence(self.confidence)}. A message says too much "
             f"about its input when {self.event}. Of {self.runs:,} messages for each input, that "
             f"held for {first} with {self.inputs[0]}, and for {second} with {self.inputs[1]}. At "
             f"ε = {self.stated:g}, one chance may be at most {math.exp(self.stated):,.3g} times "
@@ -63,7 +63,7 @@ class MeasuredEpsilon:
 
     def note(self) -> str:
         said = (
-            f"Its real ε is at least {self.shown}, with {100 * self.confidence:.10g}% confidence. "
+            f"Its real ε is at least {self.shown}, {with_confidence(self.confidence)}. "
             f"That does not show that ε = {self.stated:g} holds: a test can miss a leak."
         )
         most = lower_bound(self.runs, 0, self.runs, self.confidence)

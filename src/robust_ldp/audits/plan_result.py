@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.coins.public import MAX_SLOTS
-from ..core.text import METRIC_NAMES, ceiling, figure, percent
+from ..core.text import METRIC_NAMES, ceiling, figure, percent, with_confidence
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..render.document import Block, Gap, Heading, Paragraph, Picture, Records, Table
 from ..render.plot import BLUE, GREY, INK, RED, Axis, Line, Mark, Panel, Plot, Rule
@@ -164,7 +164,7 @@ class Plan(Planned):
         ]
         legend = [
             '"honest" is a forecast of the error with no forgers. The certificate holds for any '
-            f"data and against every attack, with {self.confidence_in_words}.",
+            f"data and against every attack, {with_confidence(self.confidence)}.",
             f"The table is for when {CASES[self.adversary]}; --adversary picks the case. A plan "
             "goes by proof alone, so an audit of real data may pass where a plan does not.",
         ]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from ..core.text import METRIC_NAMES, corrupt_users, figure, percent
+from ..core.text import METRIC_NAMES, corrupt_users, figure, percent, with_confidence
 from ..protocols.shared.threat import ADVERSARIES
 from ..render.document import (
     Block,
@@ -258,7 +258,7 @@ class Audit(Advice):
         meaning = _METRICS.get(self.metric) or task_named(self.task).words.error
         said = [*([meaning] if meaning else []), f"{MEASURED} Both are measured ({trials})."]
         if any(finding.certified_error is not None for finding in self.findings):
-            said[-1] += f" {CERTIFICATE} against every attack, with {self.confidence_in_words}."
+            said[-1] += f" {CERTIFICATE} against every attack, {with_confidence(self.confidence)}."
         runs = [finding.name for finding in self.findings if finding.collectable]
         if 0 < len(runs) < len(self.findings):
             said.append(f"A campaign can run {listed(runs, 'and')}. The others are for comparison.")

@@ -7,7 +7,15 @@ from typing import Any, cast
 
 from ..core.arrays import Array
 from ..core.checks import InputError
-from ..core.text import METRIC_MEANINGS, METRIC_NAMES, ceiling, corrupt_users, figure, percent
+from ..core.text import (
+    METRIC_MEANINGS,
+    METRIC_NAMES,
+    ceiling,
+    corrupt_users,
+    figure,
+    percent,
+    with_confidence,
+)
 from ..device.kinds.surveys.entries import bucket_flags
 from ..protocols.shared.threat import ADVERSARIES
 from ..render.document import Block, Command, Gap, Heading, Paragraph, Records, Table
@@ -226,7 +234,7 @@ class SurveyAudit(Advice):
             metrics_legend(audit.metric for audit in self.audits.values()),
             f"{MEASURED} Both are measured against the truth of all users. An attacker who chooses "
             f"its slots puts every forger on the one question. {CERTIFICATE} against every attack, "
-            f"for all questions at once, with {self.confidence_in_words}.",
+            f"for all questions at once, {with_confidence(self.confidence)}.",
             how_simulated([one for audit in self.audits.values() for one in audit.findings]),
         ]
         return Summary(
@@ -283,8 +291,8 @@ def _paragraph(questions: Sequence[AuditedQuestion], adversary: str) -> str:
         )
     said = f"{case}, the survey is usable: with {forgers}, every question kept its tolerance."
     if not (unproved := [question for question in questions if not question.is_proved(adversary)]):
-        confidence = audit.confidence_in_words
-        return f"{said} It is proved, with {confidence}, that no attack takes any past it."
+        confidence = with_confidence(audit.confidence)
+        return f"{said} It is proved, {confidence}, that no attack takes any past it."
     said += f" A stronger attack is not ruled out for {named([one.name for one in unproved])}"
     if len(unproved) == 1 and (bound := unproved[0].own.certificates[adversary]) is not None:
         return f"{said}, whose certificate is {ceiling(bound)}."

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..core.coins.public import MAX_SLOTS
-from ..core.text import corrupt_users, percent
+from ..core.text import corrupt_users, percent, with_confidence
 from ..protocols.shared.threat import ADVERSARIES, Threat
 from ..render.document import Block, Heading, Paragraph, Picture, Records, Table
 from ..render.plot import COLOURS, GREY, Line, Plot
@@ -255,8 +255,8 @@ class SurveyPlan(Planned):
         )
         legend = [
             metrics_legend(question.planning.metric for question in case.questions),
-            f"{CERTIFICATE} for any data and against every attack, for all questions at once, with "
-            f'{self.confidence_in_words}. "users" is how many the whole survey needs for that '
+            f"{CERTIFICATE} for any data and against every attack, for all questions at once, "
+            f'{with_confidence(self.confidence)}. "users" is how many the whole survey needs for that '
             "question to be proved within its tolerance. A larger weight lowers it.",
         ]
         if case.sought:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..core.text import METRIC_NAMES, ceiling, corrupt_users, figure, percent
+from ..core.text import METRIC_NAMES, ceiling, corrupt_users, figure, percent, with_confidence
 from ..tasks.shared.task import Task
 from .advice import CASES, listed, named, times, ways_out
 from .finding import Finding
@@ -174,7 +174,7 @@ class AuditVerdict:
             kind = "bound that its declarations give" if trusted else "certificate"
             return f"A stronger attack may pass {tolerance}, as the {kind} is {ceiling(bound)}."
         lead = "If its declarations are right, it follows" if trusted else "It is proved"
-        proved = f"{lead}, with {self.confidence * 100:.10g}% confidence, that no attack"
+        proved = f"{lead}, {with_confidence(self.confidence)}, that no attack"
         if choice.metric == "alarm":
             return f"{proved} raises a false alarm."
         return f"{proved} passes {ceiling(bound)}, which is within {tolerance}."

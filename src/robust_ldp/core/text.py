@@ -84,6 +84,10 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".") + "%"
 
 
+def with_confidence(confidence: float) -> str:
+    return f"with {100 * confidence:.10g}% confidence"
+
+
 def corrupt_users(count: int, users: int) -> str:
     return f"{count:,} ({percent(count / users)})"
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core.text import rounded_down
+from ..core.text import rounded_down, with_confidence
 from ..render.document import (
     Block,
     Document,
@@ -197,7 +197,7 @@ class Rounds(Node):
         if not (settings := [part.setting for part in self.parts.values()]):
             return []
         confidence, count = settings[0].confidence, len(settings)
-        claim = f"Each round's intervals hold with {100 * confidence:.10g}% confidence"
+        claim = f"Each round's intervals hold {with_confidence(confidence)}"
         if not any(setting.corrupt for setting in settings):
             claim += ", if every user was honest. Use --corrupt to allow for forgers."
         elif all(setting.adversary == "adaptive" for setting in settings):

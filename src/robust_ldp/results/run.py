@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NoReturn, Self
 
 from ..core.checks import InputError
-from ..core.text import corrupt_users, printable
+from ..core.text import corrupt_users, printable, with_confidence
 from ..render.document import (
     Block,
     Document,
@@ -68,7 +68,7 @@ class Setting:
         return getattr(self, key) is not None
 
     def guarantee(self, claim: str = "All intervals hold at once") -> str:
-        claim += f" with {self.confidence * 100:.10g}% confidence"
+        claim += f" {with_confidence(self.confidence)}"
         if not self.corrupt:
             advice = "Use --corrupt, or corrupt= in Python, to allow for forgers."
             return f"{claim}, if every user was honest. {advice}"
