@@ -170,9 +170,8 @@ def count_reports(sql: Sql, one: Round) -> int:
 
 def note_conflict(sql: Sql, one: Round) -> None:
     """Remember that a slot sent two different messages, as only the first is kept."""
-    if not saw_conflict(sql, one):
-        insert = "INSERT INTO meta (key, value) VALUES (?, '1') ON CONFLICT DO NOTHING"
-        sql.rows(insert, f"conflict_{one.key}")
+    insert = "INSERT INTO meta (key, value) VALUES (?, '1') ON CONFLICT DO NOTHING"
+    sql.rows(insert, f"conflict_{one.key}")
 
 
 def saw_conflict(sql: Sql, one: Round) -> bool:
