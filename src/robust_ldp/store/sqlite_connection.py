@@ -98,6 +98,7 @@ class Writing(Connection):
             self._turns = opened.enter_context(closing(Turns(path)))
             with self._turns.turn():
                 self._prepare(path)
+            self._page_bytes = self._pragma("page_size")
             sqlite_file.written_here.append(self._path)
             opened.callback(sqlite_file.written_here.remove, self._path)
             self._opened = opened.pop_all()
@@ -138,7 +139,7 @@ class Writing(Connection):
 
     def _size(self) -> int:
         """The file's, once it has all that is in the log."""
-        return self._pragma("page_count") * self._pragma("page_size")
+        return self._pragma("page_count") * self._page_bytes
 
     @contextmanager
     def transaction(self, alone: bool = False) -> Iterator[Sql]:
@@ -162,7 +163,7 @@ class Writing(Connection):
 
     def _try_room(self, rows: int) -> None:
         """The file must be able to grow by the rows, and the log to take two pages for each."""
-        page, size = self._pragma("page_size"), self._size()
+        page, size = self._page_bytes, self._size()
         growth = _ROW_BYTES * rows - page * self._pragma("freelist_count")
         if growth > 0 and not self._reserve.keep(size + growth):
             raise WriteError("the disk is full")
@@ -192,7 +193,7 @@ class Writing(Connection):
 
     def _overwrite_free_pages(self) -> None:
         """Rows of zeros take up all the free pages, and then give them back."""
-        page, is_left, waits_for_readers = self._pragma("page_size"), True, True
+        page, is_left, waits_for_readers = self._page_bytes, True, True
         while is_left:
             with self._purge_step() as sql:
                 room = max(self._reserve.free_on_disk() // page // 2, 1)
