@@ -256,8 +256,8 @@ class SurveyPlan(Planned):
         legend = [
             metrics_legend(question.planning.metric for question in case.questions),
             f"{CERTIFICATE} for any data and against every attack, for all questions at once, "
-            f'{with_confidence(self.confidence)}. "users" is how many the whole survey needs for that '
-            "question to be proved within its tolerance. A larger weight lowers it.",
+            f'{with_confidence(self.confidence)}. "users" is how many the whole survey needs for '
+            "that question to be proved within its tolerance. A larger weight lowers it.",
         ]
         if case.sought:
             found = (
