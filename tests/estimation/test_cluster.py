@@ -1,5 +1,6 @@
 """A local Dask cluster with worker processes gives exactly what one machine does."""
 
+import gc
 import json
 import os
 import signal
@@ -96,6 +97,9 @@ def test_an_address_that_is_none_is_bad_input(monkeypatch):
     monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(rl.InputError, match="cannot reach a Dask scheduler"):
         rl.audit([0, 1, 1], corrupt=0, scheduler="nonsense://")
+    # The half-made client closes when it is collected. If that happens while another starts, each
+    # waits for the other.
+    gc.collect()
 
 
 def test_a_scheduler_without_workers_says_so(cluster, caplog):
